@@ -1,0 +1,234 @@
+"""Every design of a run with what is measured, pending and spent. Algorithms read it; `Search` writes it."""
+
+import hashlib
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass
+from enum import IntEnum
+
+import numpy as np
+
+from algorithms.arrays import Floats, Ints, Mask, Rng
+from algorithms.task import Task
+
+# Costs such as 0.1 do not add up exactly; this keeps the last affordable call affordable.
+_COST_SLACK = 1e-12
+
+
+class Status(IntEnum):
+    """Where one evaluator stands on one design."""
+
+    UNKNOWN = 0
+    PENDING = 1
+    DONE = 2
+    FAILED = 3
+
+
+@dataclass(frozen=True)
+class Allowance:
+    """What a run may spend in all, and how many calls it runs at once.
+
+    `time_used` is the share of a time budget that has gone, and None when there is no such budget.
+    """
+
+    calls: float = math.inf
+    cost: float = math.inf
+    time_used: float | None = None
+    workers: int = 1
+
+
+class History:
+    """Row i of each array is design number i. The arrays are views: do not write to or keep them."""
+
+    def __init__(self, task: Task, allowance: Allowance) -> None:
+        self.task = task
+        self.allowance = allowance
+        #: Charged attempts of each evaluator, pending ones included, (E,).
+        self.calls = np.zeros(len(task.evaluators), dtype=int)
+        #: (design, evaluator) of every call that is pending.
+        self.pending: dict[tuple[int, int], None] = {}
+        self._count = 0
+        self._unit_count = 0
+        self._numbers: dict[bytes, int] = {}
+        self._x = np.empty((0, task.space.dimension))
+        self._unit = np.empty((0, task.space.dimension))
+        self._y = np.empty((0, len(task.owner)))
+        self._status = np.empty((0, len(task.evaluators)), dtype=np.int8)
+        self._attempts = np.empty((0, len(task.evaluators)), dtype=np.int32)
+
+    def __len__(self) -> int:
+        return self._count
+
+    @property
+    def x(self) -> Floats:
+        """Designs in the user's units, (n, D)."""
+        return self._x[: self._count]
+
+    @property
+    def unit(self) -> Floats:
+        """Designs in the unit cube, (n, D)."""
+        if len(self._unit) < self._count:
+            self._unit = _grown(self._unit, len(self._x))
+        # Row by row: NumPy's ln may differ in the last bit with the length of the array.
+        for row in range(self._unit_count, self._count):
+            self._unit[row] = self.task.space.to_unit(self._x[row])
+        self._unit_count = self._count
+        return self._unit[: self._count]
+
+    @property
+    def y(self) -> Floats:
+        """Measured outputs, NaN where unknown, (n, K)."""
+        return self._y[: self._count]
+
+    @property
+    def status(self) -> Ints:
+        """The `Status` of each evaluator on each design, (n, E)."""
+        return self._status[: self._count]
+
+    @property
+    def attempts(self) -> Ints:
+        """How often each evaluator was called on each design, (n, E)."""
+        return self._attempts[: self._count]
+
+    @property
+    def complete(self) -> Mask:
+        """Whether every objective and constraint of a design is measured, (n,)."""
+        return self.task.complete(self.y)
+
+    def is_pending(self, design: int) -> bool:
+        """Whether any call on the design is still out."""
+        return Status.PENDING.value in self._status[design].tolist()
+
+    def find(self, x: Floats) -> int | None:
+        """The number of exactly this design, if there is one."""
+        return self._numbers.get(_fingerprint(x))
+
+    @property
+    def exhausted(self) -> bool:
+        """Whether every design of a finite space is here."""
+        return len(self._numbers) >= self.task.space.size
+
+    def distinct(self, x: Floats, rng: Rng) -> Floats | None:
+        """The valid design nearest to x if it is new, else a new one close by; None when none is left."""
+        space = self.task.space
+        x = space.snap(x)
+        if self.find(x) is None:
+            return x
+        if self.exhausted:
+            return None
+        unit = space.to_unit(x)
+        for step in np.geomspace(1e-4, 1.0, 40):
+            moved = rng.random(space.dimension) < max(step, 2 / space.dimension)
+            nearby = np.where(moved, space.from_unit(unit + step * rng.standard_normal(space.dimension)), x)
+            if self.find(nearby) is None:
+                return nearby
+        others = space.grid() if space.size <= 10 * (len(self) + 10) else space.uniform(100, rng)
+        return next((other for other in others if self.find(other) is None), None)
+
+    def missing(self, design: int | None, evaluators: Iterable[int] | None = None) -> tuple[int, ...]:
+        """The calls that asking for these evaluators (default: all required) would make, in order.
+
+        Prerequisites are added, and calls that are done or pending left out. None is a new design.
+        """
+        task = self.task
+        wanted = task.required if evaluators is None else task.with_prerequisites(evaluators)
+        if design is None:
+            return wanted
+        status = self._status[design].tolist()
+        return tuple(e for e in wanted if status[e] not in (Status.PENDING, Status.DONE))
+
+    @property
+    def spent_cost(self) -> float:
+        """The cost of all calls, pending ones included."""
+        return float(self.calls @ self.task.costs)
+
+    @property
+    def spent_calls(self) -> int:
+        """The number of paid calls, pending ones included."""
+        return int(self.calls[self.task.costs > 0].sum())
+
+    def affords(self, evaluators: Iterable[int] | None = None) -> bool:
+        """Whether the budget holds one call for each entry; by default, one complete new design."""
+        costs = self.task.costs[list(self.task.required if evaluators is None else evaluators)]
+        return bool(
+            self.spent_calls + np.count_nonzero(costs) <= self.allowance.calls
+            and self.spent_cost + costs.sum() <= self.allowance.cost * (1 + _COST_SLACK)
+        )
+
+    @property
+    def progress(self) -> float:
+        """The share of the budget that is spent, by whichever limit is nearest, 0 to 1."""
+        limit = self.allowance
+        shares = (self.spent_calls / limit.calls, self.spent_cost / limit.cost, limit.time_used or 0.0)
+        return min(1.0, max(shares))
+
+    @property
+    def designs_left(self) -> float:
+        """How many complete designs the rest of the budget would buy.
+
+        Under a time budget it is estimated from the pace so far, and infinite until there is one.
+        """
+        costs = self.task.costs[list(self.task.required)]
+        paid, cost, limit = np.count_nonzero(costs), float(costs.sum()), self.allowance
+        left = math.inf
+        if paid:
+            left = min((limit.calls - self.spent_calls) / paid, (limit.cost - self.spent_cost) / cost)
+        if limit.time_used:
+            weights = self.task.costs / cost if paid else np.full(len(self.calls), 1 / len(costs))
+            out = sum(weights[evaluator] for _, evaluator in self.pending)
+            finished = float(self.calls @ weights) - out
+            if finished > 1e-9:
+                left = min(left, finished * (1 - limit.time_used) / limit.time_used - out)
+        return max(0.0, float(left))
+
+    def add(self, x: Floats) -> int:
+        """Append a design with nothing known, and return its number."""
+        design = self._count
+        if design == len(self._x):
+            rows = max(64, design * 3 // 2)
+            self._x, self._y = _grown(self._x, rows), _grown(self._y, rows)
+            self._status, self._attempts = _grown(self._status, rows), _grown(self._attempts, rows)
+        self._x[design] = x
+        self._y[design] = np.nan
+        self._numbers.setdefault(_fingerprint(x), design)
+        self._count += 1
+        return design
+
+    def add_measured(self, x: Floats, y: Floats) -> int:
+        """Append a design measured elsewhere, uncharged; y (K,) is NaN where unknown."""
+        task, design = self.task, self.add(x)
+        self._y[design] = y
+        gaps = task.judged_outputs[np.isnan(y[task.judged_outputs])]
+        # A prerequisite's files did not come along, so it runs again if something that needs it does.
+        still_to_call = task.with_prerequisites(task.owner[gaps])
+        for evaluator in task.required:
+            if evaluator not in still_to_call:
+                self._status[design, evaluator] = Status.DONE
+        return design
+
+    def open_call(self, design: int, evaluator: int) -> None:
+        """Charge a call and mark it pending."""
+        self._status[design, evaluator] = Status.PENDING
+        self._attempts[design, evaluator] += 1
+        self.calls[evaluator] += 1
+        self.pending[design, evaluator] = None
+
+    def close_call(self, design: int, evaluator: int, values: Iterable[float] | None, ran: bool) -> None:
+        """Record the values of a pending call, or None for a failure. One that never ran is refunded."""
+        del self.pending[design, evaluator]
+        self._status[design, evaluator] = Status.FAILED if values is None else Status.DONE
+        if values is not None:
+            self._y[design, list(self.task.evaluators[evaluator].outputs)] = list(values)
+        if not ran:
+            self._attempts[design, evaluator] -= 1
+            self.calls[evaluator] -= 1
+
+
+def _fingerprint(x: Floats) -> bytes:
+    return hashlib.blake2b((np.asarray(x, dtype=float) + 0.0).tobytes(), digest_size=16).digest()
+
+
+def _grown(array: Floats, rows: int) -> Floats:
+    larger = np.zeros((rows, array.shape[1]), dtype=array.dtype)
+    larger[: len(array)] = array
+    return larger

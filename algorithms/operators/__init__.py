@@ -1,0 +1,1 @@
+"""Variation and selection, shared by the algorithms."""

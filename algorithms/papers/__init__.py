@@ -1,0 +1,1 @@
+"""Published algorithms, each with the settings of its paper as defaults."""

@@ -1,0 +1,156 @@
+"""An algorithm together with its history, and the rules that hold whatever the algorithm asks."""
+
+import math
+from collections import deque
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from algorithms.arrays import Floats
+from algorithms.base import Algorithm, Request, Settings
+from algorithms.history import Allowance, History, Status
+from algorithms.surrogates.bank import SurrogateBank
+from algorithms.task import Task
+
+MOST_REPEATED_REQUESTS = 1_000
+MOST_FREE_CALLS_IN_A_ROW = 20_000
+
+
+@dataclass(frozen=True)
+class Order:
+    """An accepted request. `x` is given when the design is new, `expected` (K,) when models foresaw it."""
+
+    design: int
+    evaluators: tuple[int, ...]
+    reason: str
+    x: tuple[float, ...] | None = None
+    expected: Floats | None = field(default=None, compare=False)
+
+
+class Search:
+    """Keeps the budget, makes no call twice, and runs starting designs and retries first."""
+
+    def __init__(
+        self, task: Task, method: type[Algorithm], settings: Settings, seed: int, allowance: Allowance
+    ) -> None:
+        self.history = History(task, allowance)
+        self.surrogates = SurrogateBank()
+        self.algorithm = method(self.history, np.random.default_rng(seed), settings, self.surrogates)
+        self._starting_designs: deque[int] = deque()
+        self._untold_failures: dict[int, list[int]] = {}
+        self._free_calls_in_a_row = 0
+        self._ran_out = False
+
+    def add_measured(self, x: Floats, y: Floats) -> None:
+        """Take a design from a warm start. One with no value at all is evaluated before anything else."""
+        design = self.history.add_measured(x, y)
+        if np.isnan(y).all():
+            self._starting_designs.append(design)
+        for evaluator in np.flatnonzero(self.history.status[design] == Status.DONE):
+            self.algorithm.tell(design, int(evaluator))
+
+    def tell(self, design: int, evaluator: int, values: Sequence[float] | None, ran: bool = True) -> None:
+        """Take an outcome: values in the order of the evaluator's outputs, or None for a failure.
+
+        `ran` is False for a call that was dropped because its prerequisite failed.
+        """
+        self.history.close_call(design, evaluator, values, ran)
+        if values is None:
+            self._untold_failures.setdefault(design, []).append(evaluator)
+        else:
+            self.algorithm.tell(design, evaluator)
+
+    def ask(self, *, calls: float = math.inf, requests: float = math.inf) -> list[Order]:
+        """Orders until `calls` can start at once or `requests` were made, or fewer if the search waits."""
+        orders = self._retry_failures()
+        startable = sum(map(self._startable, orders))
+        repeated = 0
+        self._ran_out = False
+        while startable < calls and len(orders) < requests and repeated < MOST_REPEATED_REQUESTS:
+            request = None if self.stalled else self._next_request()
+            if request is None:
+                break
+            order = self._check(request)
+            if not order.evaluators:
+                repeated += 1
+                continue
+            if not self.history.affords(order.evaluators):
+                self._ran_out = True
+                break
+            self.restore(order)
+            expected = self.algorithm.expected(order.design)
+            orders.append(Order(order.design, order.evaluators, order.reason, order.x, expected))
+            startable += self._startable(order)
+        return orders
+
+    def restore(self, order: Order) -> None:
+        """Put an order into the history; by itself, this rebuilds a search without asking the algorithm."""
+        history = self.history
+        if order.x is not None:
+            history.add(np.array(order.x))
+        for evaluator in order.evaluators:
+            history.open_call(order.design, evaluator)
+        paid = history.task.costs[list(order.evaluators)].any()
+        self._free_calls_in_a_row = 0 if paid else self._free_calls_in_a_row + len(order.evaluators)
+
+    @property
+    def stalled(self) -> bool:
+        """Whether free calls, which spend no budget, have gone on for too long without a paid one."""
+        return self._free_calls_in_a_row > MOST_FREE_CALLS_IN_A_ROW and bool(self.history.task.costs.any())
+
+    @property
+    def stop_reason(self) -> str:
+        """Why `ask` gave nothing although no call is pending."""
+        if self.stalled:
+            return "stalled"
+        if self._ran_out or not self.history.affords():
+            return "budget"
+        return "space exhausted" if self.history.exhausted else "algorithm finished"
+
+    def _next_request(self) -> Request | None:
+        while self._starting_designs:
+            design = self._starting_designs.popleft()
+            if not self.history.attempts[design].any():
+                return Request(design, reason="starting design")
+        return self.algorithm.ask()
+
+    def _check(self, request: Request) -> Order:
+        history, space = self.history, self.history.task.space
+        if isinstance(request.design, int | np.integer):
+            known: int | None = int(request.design)
+            if not 0 <= request.design < len(history):
+                raise ValueError(f"the algorithm asked for design {known}, which does not exist")
+        else:
+            x = np.asarray(request.design, dtype=float)
+            if x.shape != (space.dimension,) or not np.isfinite(x).all():
+                raise ValueError(f"the algorithm asked for {x}, not for {space.dimension} finite values")
+            x = space.snap(x)
+            known = history.find(x)
+        evaluators = history.missing(known, request.evaluators)
+        if known is None:
+            return Order(len(history), evaluators, request.reason, tuple(x.tolist()))
+        return Order(known, evaluators, request.reason)
+
+    def _startable(self, order: Order) -> int:
+        sources, status = self.history.task.evaluators, self.history.status[order.design]
+        return sum(all(status[need] == Status.DONE for need in sources[e].needs) for e in order.evaluators)
+
+    def _retry_failures(self) -> list[Order]:
+        """Order the retries that the study grants, and tell the algorithm of the failures that stand."""
+        history, task = self.history, self.history.task
+        orders = []
+        failures, self._untold_failures = self._untold_failures, {}
+        for design, failed in failures.items():
+            status, attempts = history.status[design].copy(), history.attempts[design].copy()
+            spent = {e for e in range(len(status)) if attempts[e] > task.evaluators[e].retries}
+            failed = [e for e in dict.fromkeys(failed) if status[e] == Status.FAILED]
+            hopeful = [e for e in failed if not spent.intersection(history.missing(design, [e]))]
+            again = history.missing(design, hopeful)
+            if again and history.affords(again):
+                orders.append(Order(design, again, "retry"))
+                self.restore(orders[-1])
+            for evaluator in failed:
+                if history.status[design, evaluator] == Status.FAILED:
+                    self.algorithm.tell(design, evaluator)
+        return orders

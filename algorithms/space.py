@@ -1,0 +1,119 @@
+"""The box of designs, and its map to the unit cube in which searches work."""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from itertools import product
+from typing import Literal
+
+import numpy as np
+
+from algorithms.arrays import Floats, Rng
+
+
+@dataclass(frozen=True)
+class Variable:
+    """One coordinate. An `ordered` one takes a value of `levels`; a `label` takes an index, 0 to `high`."""
+
+    low: float
+    high: float
+    kind: Literal["real", "int", "ordered", "label"] = "real"
+    log: bool = False
+    sparse: bool = False
+    levels: tuple[float, ...] = ()
+
+    @property
+    def count(self) -> float:
+        """How many values it can take."""
+        if self.kind == "ordered":
+            return len(self.levels)
+        if self.kind == "real":
+            return 1 if self.low == self.high else math.inf
+        return self.high - self.low + 1
+
+
+class Space:
+    """Designs `x` are (..., D) arrays in the user's units; `unit` is their image in [0, 1]^D.
+
+    The masks `discrete`, `label`, `log`, `sparse` and `free` (low < high) have shape (D,).
+    """
+
+    def __init__(self, variables: Sequence[Variable]) -> None:
+        self.variables = tuple(variables)
+        self.dimension = len(self.variables)
+        self.lower = np.array([v.low for v in variables], dtype=float)
+        self.upper = np.array([v.high for v in variables], dtype=float)
+        self.discrete = np.array([v.kind != "real" for v in variables])
+        self.label = np.array([v.kind == "label" for v in variables])
+        self.log = np.array([v.log for v in variables])
+        self.sparse = np.array([v.sparse for v in variables])
+        self.free = self.lower < self.upper
+        self.size: float = math.prod(float(v.count) for v in variables)
+        self._whole = np.array([v.kind in ("int", "label") for v in variables])
+        self._levels = {i: np.array(v.levels) for i, v in enumerate(variables) if v.kind == "ordered"}
+        self._origin = self._stretch(self.lower)
+        self._span = self._stretch(self.upper) - self._origin
+        self._unit_zero = self.to_unit(np.where(self.sparse, 0.0, self.lower))
+
+    def to_unit(self, x: Floats) -> Floats:
+        """unit = (t(x) - t(low)) / (t(high) - t(low)), with t = ln for log variables; 0 where fixed."""
+        unit: Floats = (self._stretch(x) - self._origin) / np.where(self.free, self._span, 1.0)
+        return unit
+
+    def from_unit(self, unit: Floats) -> Floats:
+        """The nearest valid design. Bounds, and the 0 of a sparse variable, come back exactly."""
+        x = self._shrink(self._origin + np.clip(unit, 0.0, 1.0) * self._span)
+        x = np.where(unit <= 0, self.lower, np.where(unit >= 1, self.upper, x))
+        return self.snap(np.where(self.sparse & (unit == self._unit_zero), 0.0, x))
+
+    def snap(self, x: Floats) -> Floats:
+        """Clip to the box and round discrete variables to their nearest value."""
+        # Adding 0 turns -0.0 into 0.0, so that equal designs have equal bytes.
+        snapped: Floats = np.clip(np.where(self._whole, np.rint(x), x), self.lower, self.upper) + 0.0
+        for column, levels in self._levels.items():
+            nearest = np.searchsorted((levels[1:] + levels[:-1]) / 2, snapped[..., column])
+            snapped[..., column] = levels[nearest]
+        return snapped
+
+    def from_quantiles(self, quantiles: Floats) -> Floats:
+        """Designs for points of [0, 1)^D, with an equal share for each value of a discrete variable."""
+        low = self._stretch(self.lower - 0.5 * self._whole)
+        high = self._stretch(self.upper + 0.5 * self._whole)
+        x = self._shrink(low + quantiles * (high - low))
+        for column, levels in self._levels.items():
+            index = (quantiles[..., column] * len(levels)).astype(int)
+            x[..., column] = levels[np.minimum(index, len(levels) - 1)]
+        return self.snap(x)
+
+    def uniform(self, count: int, rng: Rng) -> Floats:
+        """Independent random designs, (count, D)."""
+        return self.from_quantiles(rng.random((count, self.dimension)))
+
+    def latin_hypercube(self, count: int, rng: Rng) -> Floats:
+        """Designs (count, D) with one in each of `count` equal slices of every variable."""
+        slices = rng.permuted(np.tile(np.arange(count), (self.dimension, 1)), axis=1).T
+        return self.from_quantiles((slices + rng.random(slices.shape)) / max(count, 1))
+
+    def features(self, unit: Floats) -> Floats:
+        """Model inputs (n, F): the free ordered columns, then labels one-hot, two labels being 1 apart."""
+        columns = [unit[:, self.free & ~self.label]]
+        for column in np.flatnonzero(self.free & self.label):
+            last = int(self.upper[column])
+            index = np.rint(np.clip(unit[:, column], 0, 1) * last).astype(int)
+            columns.append(np.eye(last + 1)[index] / math.sqrt(2))
+        return np.hstack(columns)
+
+    def grid(self) -> Iterator[Floats]:
+        """Every design of a finite space."""
+        axes = [v.levels or v.low + np.arange(int(v.count)) for v in self.variables]
+        return (np.array(values, dtype=float) for values in product(*axes))
+
+    def _stretch(self, x: Floats) -> Floats:
+        stretched = np.array(x, dtype=float)
+        stretched[..., self.log] = np.log(stretched[..., self.log])
+        return stretched
+
+    def _shrink(self, stretched: Floats) -> Floats:
+        x = np.array(stretched, dtype=float)
+        x[..., self.log] = np.exp(x[..., self.log])
+        return x

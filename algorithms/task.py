@@ -1,0 +1,148 @@
+"""What a search may know of a study: bounds, costs and goals, without names. Feasibility is decided here."""
+
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import cast
+
+import numpy as np
+
+from algorithms.arrays import Floats, Ints, Mask
+from algorithms.space import Space
+
+
+@dataclass(frozen=True)
+class Source:
+    """An evaluator as a search sees it: the output columns it fills and the evaluators it needs first."""
+
+    outputs: tuple[int, ...]
+    cost: float = 1.0
+    needs: tuple[int, ...] = ()
+    retries: int = 0
+
+
+@dataclass(frozen=True)
+class Objective:
+    """An output to improve. Values worse than `threshold` (in the output's units) are of no interest."""
+
+    output: int
+    maximize: bool = False
+    threshold: float | None = None
+
+
+@dataclass(frozen=True)
+class Constraint:
+    """low <= output <= high, tolerance included. An equality is a narrow band round its target."""
+
+    output: int
+    low: float = -math.inf
+    high: float = math.inf
+    equality: bool = False
+
+
+@dataclass(frozen=True)
+class Task:
+    """Outputs `y` are (..., K) arrays in which NaN means unknown."""
+
+    space: Space
+    evaluators: tuple[Source, ...]
+    objectives: tuple[Objective, ...]
+    constraints: tuple[Constraint, ...] = ()
+
+    @cached_property
+    def owner(self) -> Ints:
+        """The evaluator of each output, (K,)."""
+        owners = {output: e for e, source in enumerate(self.evaluators) for output in source.outputs}
+        return np.array([owners[output] for output in range(len(owners))], dtype=int)
+
+    @cached_property
+    def costs(self) -> Floats:
+        """The cost of one call of each evaluator, (E,)."""
+        return np.array([source.cost for source in self.evaluators], dtype=float)
+
+    @cached_property
+    def objective_outputs(self) -> Ints:
+        """The output column of each objective, (M,)."""
+        return np.array([objective.output for objective in self.objectives], dtype=int)
+
+    @cached_property
+    def constraint_outputs(self) -> Ints:
+        """The output column of each constraint, (J,)."""
+        return np.array([constraint.output for constraint in self.constraints], dtype=int)
+
+    @cached_property
+    def judged_outputs(self) -> Ints:
+        """The outputs that are an objective or a constraint, in ascending order."""
+        return np.union1d(self.objective_outputs, self.constraint_outputs)
+
+    @cached_property
+    def required(self) -> tuple[int, ...]:
+        """The evaluators that a complete design has had, prerequisites first."""
+        return self.with_prerequisites(np.unique(self.owner[self.judged_outputs]))
+
+    @cached_property
+    def signs(self) -> Floats:
+        """-1 for each objective to maximise, else 1, (M,)."""
+        return np.array([-1.0 if objective.maximize else 1.0 for objective in self.objectives])
+
+    @cached_property
+    def limits(self) -> Floats:
+        """The lower and the upper limit of each constraint, (2, J)."""
+        return np.array([[c.low for c in self.constraints], [c.high for c in self.constraints]])
+
+    def with_prerequisites(self, evaluators: Iterable[int]) -> tuple[int, ...]:
+        """These evaluators in their order, each after all that it needs."""
+        ordered: dict[int, None] = {}
+
+        def visit(evaluator: int) -> None:
+            if evaluator not in ordered:
+                for needed in self.evaluators[evaluator].needs:
+                    visit(needed)
+                ordered[evaluator] = None
+
+        for evaluator in evaluators:
+            visit(int(evaluator))
+        return tuple(ordered)
+
+    def minimised(self, y: Floats) -> Floats:
+        """Objective values with lower always better, (..., M)."""
+        values: Floats = y[..., self.objective_outputs] * self.signs
+        return values
+
+    def excess(self, y: Floats) -> Floats:
+        """max(low - y, y - high) for each constraint, (..., J): positive when broken, NaN when unknown."""
+        values = y[..., self.constraint_outputs]
+        excess: Floats = np.maximum(self.limits[0] - values, values - self.limits[1])
+        return excess
+
+    def violation(self, y: Floats) -> Floats:
+        """G = sum_j max(0, excess_j), (...,); NaN when a constraint is unknown."""
+        total: Floats = np.maximum(self.excess(y), 0.0).sum(axis=-1)
+        return total
+
+    def complete(self, y: Floats) -> Mask:
+        """Whether every objective and constraint is known, (...,)."""
+        return cast(Mask, ~np.isnan(y[..., self.judged_outputs]).any(axis=-1))
+
+    def feasible(self, y: Floats) -> Mask:
+        """Whether a design is complete and breaks no constraint, (...,)."""
+        holds: Mask = self.complete(y) & (self.violation(y) == 0)
+        return holds
+
+    def best(self, y: Floats) -> Ints:
+        """Rows of y (n, K) that are the answer: the feasible front, else the least violating complete row.
+
+        The front is sorted by its objectives, and of equal rows the first stands for all.
+        """
+        rows = np.flatnonzero(self.feasible(y))
+        if len(rows) == 0:
+            rows = np.flatnonzero(self.complete(y))
+            return rows[np.lexsort((self.minimised(y[rows])[:, 0], self.violation(y[rows])))[:1]]
+        values = self.minimised(y[rows])
+        if values.shape[1] == 1:
+            return rows[[values.argmin()]]
+        import moocore  # On use, as one objective never needs it and it is slow to load.
+
+        front = np.flatnonzero(moocore.is_nondominated(values))
+        return rows[front[np.lexsort(values[front].T[::-1])]]

@@ -1,0 +1,1 @@
+"""Things that cost: Python functions, external commands and benchmark problems."""

@@ -1,0 +1,43 @@
+"""One attempt of one evaluator on one design: what goes in and what comes out."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Literal, Protocol, TypeAlias
+
+Value: TypeAlias = float | int | str | list[float] | list[int] | list[str]
+Design: TypeAlias = dict[str, Value]
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """How a call ended. `outputs` holds every declared output, finite, when done, and nothing otherwise.
+
+    `details` is small and JSON-safe, and goes into the journal (command, exit status, end of the output).
+    `files` is the call's folder as one archive, when a later evaluator needs it or it is to be kept.
+    """
+
+    status: Literal["done", "failed", "timed out"]
+    outputs: Mapping[str, float] = field(default_factory=dict)
+    error: str | None = None
+    details: Mapping[str, object] = field(default_factory=dict)
+    files: bytes | None = None
+
+
+@dataclass(frozen=True)
+class Call:
+    """`needed` has the outcomes of the evaluator's prerequisites on this design, direct or not, in order.
+
+    `seed` differs from call to call and is the same when a lost call is repeated.
+    """
+
+    design: Design
+    number: int = 0
+    seed: int = 0
+    needed: Mapping[str, Outcome] = field(default_factory=dict)
+
+
+class Evaluator(Protocol):
+    """Travels by cloudpickle to any node, with every file that it needs. Threads may share one."""
+
+    def __call__(self, call: Call) -> Outcome:
+        """Never raises for a fault of the user's code or program: that is a failed outcome."""

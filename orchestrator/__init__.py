@@ -1,0 +1,1 @@
+"""Surrogate-assisted optimisation of expensive simulators."""

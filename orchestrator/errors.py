@@ -1,0 +1,9 @@
+"""The two ways in which a run is refused or ends early."""
+
+
+class InputError(ValueError):
+    """Bad input, found before any budget is spent. The message names the place and the cause."""
+
+
+class RunError(RuntimeError):
+    """A run that could not go on. What it had measured is in its folder, and it can be resumed."""
