@@ -1,0 +1,1 @@
+"""What a run found: the result object, its summary and its tables."""
