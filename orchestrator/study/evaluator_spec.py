@@ -1,0 +1,288 @@
+"""The keys of one evaluator in a study. Validating them touches no file."""
+
+import difflib
+import os
+import re
+from collections.abc import Mapping
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    PlainSerializer,
+    field_serializer,
+    field_validator,
+    model_validator,
+)
+
+from orchestrator.study.reader_spec import ReaderSpec, Regex, Text, as_list, as_text
+from orchestrator.study.units import Duration, Size, parse_duration
+
+_COMMAND_KEYS = ("templates", "dakota", "fail_on", "exit_codes")
+_DELAY_KEYS = {
+    "fixed": {"mean"},
+    "uniform": {"low", "high"},
+    "normal": {"mean", "sigma"},
+    "lognormal": {"mu", "sigma"},
+    "exponential": {"mean"},
+}
+
+
+def _describe(thing: object) -> str:
+    """A stable name for a function or object that a study was given in Python."""
+    if isinstance(thing, str):
+        return thing
+    named: Any = thing if hasattr(thing, "__qualname__") else type(thing)
+    return f"{named.__module__}:{named.__qualname__}"
+
+
+def _plain(value: object) -> object:
+    if isinstance(value, Mapping):
+        return {str(key): _plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(item) for item in value]
+    if isinstance(value, os.PathLike):
+        return os.fspath(value)
+    if hasattr(value, "tolist"):
+        return value.tolist()
+    return value if value is None or isinstance(value, int | float) else _describe(value)
+
+
+def _distinct(names: list[str]) -> list[str]:
+    for index, name in enumerate(names):
+        if name in names[:index]:
+            raise ValueError(f"{name!r} is listed twice")
+    return names
+
+
+Names = Annotated[list[Text], BeforeValidator(as_list), Field(max_length=10_000), AfterValidator(_distinct)]
+Amount = Annotated[float, Field(ge=0)]
+
+
+class _Keys(BaseModel):
+    model_config = ConfigDict(extra="forbid", allow_inf_nan=False)
+
+
+class Resources(_Keys):
+    """What one call occupies. Ray custom resources go under `custom`, or beside `cpus`."""
+
+    cpus: Amount = 1
+    gpus: Amount = 0
+    memory: Size = 0
+    custom: dict[str, Amount] = {}
+
+    @model_validator(mode="before")
+    @classmethod
+    def _gather_custom(cls, keys: Any) -> Any:
+        if not isinstance(keys, Mapping) or not isinstance(keys.get("custom", {}), Mapping):
+            return keys
+        custom = {key: amount for key, amount in keys.items() if key not in cls.model_fields}
+        for key in custom:
+            # A misspelt `cpus` would otherwise wait for a resource that no node has.
+            if close := difflib.get_close_matches(str(key).lower(), list(cls.model_fields), 1, 0.65):
+                raise ValueError(
+                    f"unknown key {key!r}: did you mean {close[0]!r}? "
+                    "A Ray custom resource of this name goes under `custom`"
+                )
+        known = {key: amount for key, amount in keys.items() if key not in custom}
+        return known | {"custom": {**keys.get("custom", {}), **custom}}
+
+    @field_validator("gpus")
+    @classmethod
+    def _whole_gpus(cls, gpus: float) -> float:
+        if gpus > 1 and gpus % 1:
+            raise ValueError("more than one GPU must be a whole number")
+        return gpus
+
+
+class Keep(_Keys):
+    """Which calls leave their folder in the run, and the most folders and bytes that this may take."""
+
+    calls: Literal["failed", "all", "none"] = "failed"
+    count: Annotated[int, Field(ge=1)] | None = None
+    size: Size = 10**9
+
+    @model_validator(mode="before")
+    @classmethod
+    def _expand(cls, keys: Any) -> Any:
+        if isinstance(keys, bool) or keys is None:
+            return {"calls": "all" if keys else "none"}
+        return {"calls": keys} if isinstance(keys, str) else keys
+
+    @model_validator(mode="after")
+    def _bound_failures(self) -> Self:
+        if self.count is None and self.calls == "failed":
+            self.count = 20
+        return self
+
+
+class DelaySpec(_Keys):
+    """A simulated run time: a duration, or a distribution of seconds. `mu` is the mean of ln(seconds)."""
+
+    distribution: Literal["fixed", "uniform", "normal", "lognormal", "exponential"]
+    mean: Duration | None = None
+    low: Duration | None = None
+    high: Duration | None = None
+    mu: Annotated[float, Field(le=20)] | None = None
+    sigma: Duration | None = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _expand(cls, keys: Any) -> Any:
+        if isinstance(keys, Mapping | cls):
+            return keys
+        return {"distribution": "fixed", "mean": parse_duration(keys)}
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        wanted = _DELAY_KEYS[self.distribution]
+        if set(self.parameters) != wanted:
+            raise ValueError(
+                f"a {self.distribution} delay takes {' and '.join(sorted(wanted, reverse=True))}"
+            )
+        if (self.low or 0) > (self.high or 0):
+            raise ValueError("low is above high")
+        if self.distribution == "lognormal" and (self.sigma or 0) > 10:
+            raise ValueError("sigma is the deviation of ln(seconds), and is at most 10")
+        return self
+
+    @property
+    def parameters(self) -> dict[str, float]:
+        """The numbers that were given."""
+        return self.model_dump(exclude={"distribution"}, exclude_none=True)
+
+
+class DakotaSpec(_Keys):
+    """The two files of a Dakota analysis driver; their names are appended to the command."""
+
+    parameters: Text = "params.in"
+    results: Text = "results.out"
+    format: Literal["standard", "aprepro"] = "standard"
+
+
+class ProblemColumns(_Keys):
+    """Outputs of a benchmark or a pymoo problem. `columns` index its f, g and h laid end to end."""
+
+    name: Annotated[Any, PlainSerializer(_describe, when_used="json")]
+    params: Annotated[dict[str, Any], PlainSerializer(_plain, when_used="json")] = {}
+    columns: list[Annotated[int, Field(ge=0)]]
+
+
+class EvaluatorSpec(_Keys):
+    """One thing that costs. With `needs` and no `python` or `command`, it reads its prerequisites' files."""
+
+    python: Annotated[Any, PlainSerializer(_plain, when_used="json")] = None
+    command: Any = None
+    problem: ProblemColumns | None = None
+    outputs: dict[Text, ReaderSpec] = {}
+    files: Names = []
+    templates: dict[Text, Text] = {}
+    env: dict[Text, Annotated[str, BeforeValidator(as_text)]] = {}
+    dakota: DakotaSpec | None = None
+    fail_on: Regex | None = None
+    exit_codes: Annotated[list[int], BeforeValidator(as_list), Field(min_length=1)] = [0]
+    needs: Names = []
+    passes: Names | None = None
+    cost: Amount = 1
+    timeout: Annotated[Duration, Field(gt=0)] | None = None
+    retries: Annotated[int, Field(ge=0, le=100)] = 0
+    resources: Resources = Field(default_factory=Resources)
+    max_parallel: Annotated[int, Field(ge=1)] | None = None
+    keep: Keep = Field(default_factory=Keep)
+    delay: DelaySpec | None = None
+
+    @property
+    def output_names(self) -> tuple[str, ...]:
+        """In the order written. Empty for an evaluator that only makes files for others."""
+        return tuple(self.outputs)
+
+    def with_default_output(self, name: str) -> Self:
+        """Itself, or for a Python evaluator that states no `outputs`, a copy with the one output `name`."""
+        if self.python is None or "outputs" in self.model_fields_set:
+            return self
+        return self.model_copy(update={"outputs": {name: ReaderSpec()}})
+
+    @field_validator("python")
+    @classmethod
+    def _function(cls, python: Any) -> Any:
+        if python is None or callable(python):
+            return python
+        if not isinstance(python, str) or not re.fullmatch(r".+:[^\s:/\\]+", python.strip()):
+            raise ValueError(f"{python!r} is not of the form file.py:function or package.module:function")
+        return python.strip()
+
+    @field_validator("command")
+    @classmethod
+    def _words(cls, command: Any) -> str | list[str] | None:
+        if command is None:
+            return None
+        listed = isinstance(command, list | tuple)
+        words = [as_text(word) for word in (command if listed else [command])]
+        if not words or not words[0].strip():
+            raise ValueError("the command is empty")
+        return words if listed else words[0]
+
+    @field_validator("outputs", mode="before")
+    @classmethod
+    def _readers(cls, outputs: Any) -> Any:
+        if isinstance(outputs, Mapping):
+            return {name: {} if reader is None else reader for name, reader in outputs.items()}
+        names = [as_text(name) for name in as_list(outputs)]
+        return {name: {} for name in _distinct(names)}
+
+    @field_serializer("outputs", mode="wrap")
+    def _listed(self, outputs: dict[str, ReaderSpec], dump: Any) -> Any:
+        return list(outputs) if all(reader.is_default for reader in outputs.values()) else dump(outputs)
+
+    @field_validator("templates", mode="before")
+    @classmethod
+    def _targets(cls, templates: Any) -> Any:
+        if isinstance(templates, Mapping):
+            return templates
+        sources = [as_text(source) for source in as_list(templates)]
+        targets = _distinct([re.sub(r".*[/\\]|\.(j2|jinja2?|template)$", "", path) for path in sources])
+        return dict(zip(targets, sources, strict=True))
+
+    @field_validator("env")
+    @classmethod
+    def _variable_names(cls, env: dict[str, str]) -> dict[str, str]:
+        for name in env:
+            if "=" in name:
+                raise ValueError(f"{name!r} cannot be the name of an environment variable")
+        return env
+
+    @field_validator("dakota", mode="before")
+    @classmethod
+    def _switch(cls, dakota: Any) -> Any:
+        if isinstance(dakota, bool | str):
+            switch = {"true": {}, "yes": {}, "on": {}, "false": None, "no": None, "off": None}
+            return switch.get(str(dakota).lower(), {"format": dakota})
+        return dakota
+
+    @model_validator(mode="after")
+    def _one_kind(self) -> Self:
+        kinds = [kind for kind in ("python", "command", "problem") if getattr(self, kind) is not None]
+        readers = [name for name, reader in self.outputs.items() if not reader.is_default]
+        if len(kinds) > 1:
+            raise ValueError(f"give one of {' and '.join(kinds)}, not both")
+        if not kinds and not (self.needs and self.outputs and all(r.file for r in self.outputs.values())):
+            raise ValueError(
+                "give `python` or `command`; or, to read what a prerequisite left, `needs` and a `file` "
+                "for each output"
+            )
+        if self.command is None:
+            for key in _COMMAND_KEYS:
+                if getattr(self, key) != type(self).model_fields[key].default:
+                    raise ValueError(f"`{key}` belongs to an evaluator with a `command`")
+        if readers and kinds and self.command is None:
+            raise ValueError(f"a function returns its outputs, so {readers[0]!r} takes only a name")
+        if readers and self.dakota:
+            raise ValueError(
+                f"a Dakota driver returns its outputs in order, so {readers[0]!r} takes only a name"
+            )
+        if self.problem and len(self.problem.columns) != len(self.outputs):
+            raise ValueError("a problem needs one output for each column")
+        return self

@@ -1,0 +1,133 @@
+"""The keys that say where one output of a command is found."""
+
+import codecs
+import os
+import re
+from collections.abc import Mapping
+from pathlib import PurePosixPath
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    field_validator,
+    model_validator,
+)
+
+
+def as_text(value: object) -> str:
+    """A word of a command or a name, which YAML may have read as a number."""
+    if isinstance(value, Mapping):
+        raise ValueError("expected text; put quotes round a value that has {{ }} or a colon in it")
+    if isinstance(value, bool):
+        return str(value).lower()
+    if not isinstance(value, str | int | float | os.PathLike):
+        raise ValueError(f"expected text, not {value!r}")
+    if "\0" in str(value):
+        raise ValueError("text cannot hold a NUL character")
+    return str(value)
+
+
+def as_list(value: object) -> list[Any]:
+    """One item stands for a list of one."""
+    return [] if value is None else list(value) if isinstance(value, list | tuple) else [value]
+
+
+def is_inside(path: str) -> bool:
+    """Whether a relative path stays within the folder that it starts from."""
+    pure = PurePosixPath(path)
+    return bool(pure.parts) and not pure.is_absolute() and ".." not in pure.parts
+
+
+def _compiles(pattern: str) -> str:
+    try:
+        re.compile(pattern)
+    except (re.error, OverflowError) as error:
+        raise ValueError(f"not a regular expression: {error}") from None
+    if "\b" in pattern:
+        raise ValueError(r"double quotes turned \b into a backspace: put the pattern in single quotes")
+    return pattern
+
+
+def _outer_groups(pattern: str) -> int:
+    r"""How many capturing groups lie in no other: `(\d+(\.\d+)?)` has one."""
+    count = 0
+    capturing: list[bool] = []
+    for token in re.findall(r"\\.|\[\^?\]?(?:\\.|[^]\\])*\]|\(\?P<|\(\??|\)", pattern):
+        if token.startswith("("):
+            count += token != "(?" and not any(capturing)
+            capturing.append(token != "(?")
+        elif token == ")" and capturing:
+            capturing.pop()
+    return count
+
+
+Text = Annotated[str, BeforeValidator(as_text), Field(min_length=1)]
+Regex = Annotated[Text, AfterValidator(_compiles)]
+
+
+class ReaderSpec(BaseModel):
+    """With none of `regex`, `json` and `column`, the output is the entry of its own name in a JSON file."""
+
+    model_config = ConfigDict(extra="forbid", serialize_by_alias=True)
+
+    file: Text | None = None
+    regex: Regex | None = None
+    json_path: Text | None = Field(default=None, alias="json")
+    column: Any = None
+    after: Regex | None = None
+    until: Regex | None = None
+    pick: Literal["last", "first", "min", "max", "absmax"] = "last"
+    encoding: Text | None = None
+
+    @property
+    def is_default(self) -> bool:
+        """Whether the output was given by name alone."""
+        return not self.model_dump(exclude_defaults=True)
+
+    @field_validator("file")
+    @classmethod
+    def _in_the_call(cls, file: str | None) -> str | None:
+        if file is not None and not is_inside(file):
+            raise ValueError("must be inside the call's folder: calls run side by side, and would share it")
+        return file
+
+    @field_validator("regex")
+    @classmethod
+    def _one_group(cls, regex: str | None) -> str | None:
+        compiled = re.compile(regex or "")
+        if "value" not in compiled.groupindex and _outer_groups(compiled.pattern) > 1:
+            raise ValueError(
+                "has several groups: mark the number as (?P<value>...), or the others as (?:...)"
+            )
+        return regex
+
+    @field_validator("column")
+    @classmethod
+    def _position_or_heading(cls, column: Any) -> int | str | None:
+        if column is None or (isinstance(column, str) and column.strip()) or (type(column) is int and column):
+            return column
+        raise ValueError("is a heading, or a position: 1 is the first column and -1 the last")
+
+    @field_validator("encoding")
+    @classmethod
+    def _known(cls, encoding: str | None) -> str | None:
+        try:
+            b"".decode(codecs.lookup(encoding or "utf-8").name)
+            "".encode(encoding or "utf-8")
+        except LookupError:
+            raise ValueError(f"unknown encoding {encoding!r}") from None
+        return encoding
+
+    @model_validator(mode="after")
+    def _one_way(self) -> Self:
+        given = {"regex": self.regex, "json": self.json_path, "column": self.column}
+        ways = [way for way, value in given.items() if value is not None]
+        if len(ways) > 1:
+            raise ValueError(f"give one of {' and '.join(ways)}, not both")
+        if (self.after or self.until) and ways in ([], ["json"]):
+            raise ValueError("`after` and `until` go with `regex` or `column`")
+        return self
