@@ -1,0 +1,71 @@
+"""Reading a two-class data set from a CSV file, as programs and spreadsheets save it."""
+
+import csv
+import io
+import math
+from pathlib import Path
+
+import numpy as np
+
+from evaluators.problems import parameters
+from evaluators.problems.base import Floats
+
+
+def read_labelled_rows(file: Path) -> tuple[Floats, Floats]:
+    """Features (N, F), and targets (N,) that are 1 for the smaller of the last column's two classes."""
+    rows, decimal_comma = _rows(file)
+
+    def number(cell: str) -> float | None:
+        try:
+            value = float(cell.replace(",", ".") if decimal_comma else cell)
+        except ValueError:
+            return None
+        return value if math.isfinite(value) else None
+
+    # Titles and the header hold no number, unless the columns are numbered 0, 1, 2 and so on.
+    headings = []
+    while rows and (all(number(cell) is None for cell in rows[0][1][:-1]) or _is_numbering(rows[0][1])):
+        headings.append(rows.pop(0)[1])
+    rows = [(line, cells) for line, cells in rows if cells not in headings[-1:]]
+    if len(rows) < 2:
+        raise ValueError(f"{file} needs two rows or more, each with numeric features and then a class")
+    features, width = [], len(rows[0][1])
+    for line, cells in rows:
+        if len(cells) != width:
+            raise ValueError(f"{file}, line {line}: {len(cells)} values, but line {rows[0][0]} has {width}")
+        values = [number(cell) for cell in cells[:-1]]
+        if None in values:
+            column = values.index(None)
+            raise ValueError(f"{file}, line {line}, column {column + 1}: {cells[column]!r} is not a number")
+        features.append(values)
+    numeric = [number(cells[-1]) for _, cells in rows]
+    labels = np.array([cells[-1].casefold() for _, cells in rows] if None in numeric else numeric)
+    classes = np.unique(labels)
+    if len(classes) != 2:
+        shown = ", ".join(map(str, classes[:5])) + (", ..." if len(classes) > 5 else "")
+        raise ValueError(f"{file}: the last column must hold two classes, not {len(classes)} ({shown})")
+    return np.array(features), (labels == classes[0]).astype(float)
+
+
+def _is_numbering(cells: list[str]) -> bool:
+    return len(cells) > 3 and cells[:-1] == [str(column) for column in range(len(cells) - 1)]
+
+
+def _rows(file: Path) -> tuple[list[tuple[int, list[str]]], bool]:
+    """The line number and cells of each row that is not blank, and whether a comma may be a decimal mark."""
+    text = parameters.text(file)
+    lines = [line for line in text.splitlines() if line.strip() and not line.lstrip().startswith("#")]
+    last = lines[-1].strip() if lines else ""
+    delimiter = next((mark for mark in ";\t," if mark in last), " ")
+    reader = csv.reader(io.StringIO(text, newline=None), delimiter=delimiter, skipinitialspace=True)
+    rows = []
+    try:
+        for row in reader:
+            cells = [cell.strip() for cell in row]
+            while cells and not cells[-1]:
+                cells.pop()
+            if cells and not cells[0].startswith("#"):
+                rows.append((reader.line_num, cells))
+    except csv.Error as error:
+        raise ValueError(f"{file}, line {reader.line_num}: {error}") from None
+    return rows, delimiter != ","
