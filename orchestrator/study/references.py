@@ -1,0 +1,92 @@
+"""Checks across the parts of a study: every name that is used exists, and none is used twice."""
+
+from graphlib import CycleError, TopologicalSorter
+from typing import TYPE_CHECKING
+
+from orchestrator.reading.wording import suggest
+from orchestrator.study.fields import MOST_OUTPUTS, MOST_VARIABLES, check_name
+
+if TYPE_CHECKING:
+    from orchestrator.study.study import Study
+
+
+def check_references(study: "Study") -> list[str]:
+    """Raise InputError at the first fault; return notes on what is allowed but may not be meant."""
+    owners = _owners(study, _columns(study))
+    _check_needs(study)
+    for section, names in (("objectives", study.objectives), ("constraints", study.constraints)):
+        for name in names:
+            if name not in owners:
+                raise study.fail((section, name), _no_such_output(study, name, list(owners)))
+    used = {owners[name] for name in (*study.objectives, *study.constraints)}
+    waiting = list(used)
+    while waiting:
+        needed = set(study.evaluators[waiting.pop()].needs) - used
+        used |= needed
+        waiting += needed
+    if study.budget.time is None and not any(study.evaluators[name].cost for name in used):
+        raise study.fail(("budget",), "calls of cost 0 are not counted, and there are no others: give `time`")
+    return [
+        f"evaluator {name} is never called: no objective, constraint or `needs` uses it"
+        for name in study.evaluators
+        if name not in used
+    ]
+
+
+def _columns(study: "Study") -> set[str]:
+    count = sum(spec.size or 1 for spec in study.variables.values())
+    if count > MOST_VARIABLES:
+        raise study.fail(("variables",), f"{count:,} values a design, past the limit of {MOST_VARIABLES:,}")
+    columns = set(study.variables)
+    for name, spec in study.variables.items():
+        for entry in spec.columns(name) if spec.size else ():
+            if entry in columns:
+                raise study.fail(("variables", entry), f"an entry of the vector {name} has this name too")
+            columns.add(entry)
+    return columns
+
+
+def _owners(study: "Study", columns: set[str]) -> dict[str, str]:
+    """The evaluator of each output."""
+    owners: dict[str, str] = {}
+    needed = {need for spec in study.evaluators.values() for need in spec.needs}
+    for name, spec in study.evaluators.items():
+        if not spec.output_names and name not in needed:
+            raise study.fail(
+                ("evaluators", name), "give `outputs`, or list it in another evaluator's `needs`"
+            )
+        for output in spec.output_names:
+            keys = ("evaluators", name, "outputs")
+            try:
+                check_name(output)
+            except ValueError as error:
+                raise study.fail(keys, str(error)) from None
+            if output in owners:
+                raise study.fail(keys, f"{output!r} is an output of {owners[output]} too")
+            if output in columns:
+                raise study.fail(keys, f"{output!r} is the name of a variable too; rename one of them")
+            owners[output] = name
+    if len(owners) > MOST_OUTPUTS:
+        raise study.fail(("evaluators",), f"{len(owners):,} outputs, past the limit of {MOST_OUTPUTS:,}")
+    return owners
+
+
+def _check_needs(study: "Study") -> None:
+    for name, spec in study.evaluators.items():
+        for need in spec.needs:
+            if need not in study.evaluators:
+                hint = suggest(need, (other for other in study.evaluators if other != name))
+                raise study.fail(("evaluators", name, "needs"), f"no evaluator is named {need!r}{hint}")
+    try:
+        TopologicalSorter({name: spec.needs for name, spec in study.evaluators.items()}).prepare()
+    except CycleError as error:
+        cycle = error.args[1][::-1]
+        raise study.fail(("evaluators", cycle[0], "needs"), f"a cycle: {' needs '.join(cycle)}") from None
+
+
+def _no_such_output(study: "Study", name: str, outputs: list[str]) -> str:
+    if name in study.variables:
+        return "this is a variable, not an output; return it, under another name, from an evaluator of cost 0"
+    if name in study.evaluators:
+        return f"this is an evaluator, not an output{suggest(name, study.evaluators[name].output_names)}"
+    return f"no evaluator has this output{suggest(name, outputs)}"
