@@ -1,0 +1,224 @@
+import pickle
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from sklearn.gaussian_process import GaussianProcessRegressor
+from sklearn.gaussian_process.kernels import RBF, ConstantKernel, DotProduct, Matern
+
+from algorithms.surrogates.gaussian_process import GaussianProcess, model
+from algorithms.surrogates.gaussian_process.posterior import Posterior
+from algorithms.surrogates.gaussian_process.trend import basis
+from algorithms.surrogates.gaussian_process.tuning import Prior, tune
+
+KERNELS = ["matern", "gaussian"]
+TRENDS = ["constant", "linear", "quadratic"]
+
+
+def wavy(x):
+    return np.sin(5 * x[:, 0]) + x[:, 1] * np.cos(3 * x[:, 0])
+
+
+def points(count, inputs=3, seed=0):
+    return np.random.default_rng(seed).random((count, inputs))
+
+
+def error(gp, function, inputs=3):
+    x = points(300, inputs, seed=99)
+    return np.sqrt(np.mean((gp.mean(x) - function(x)) ** 2)) / function(x).std()
+
+
+@pytest.fixture
+def factorisations(monkeypatch):
+    made = []
+    monkeypatch.setattr(model, "Posterior", lambda *given: made.append(1) or Posterior(*given))
+    return made
+
+
+@pytest.mark.parametrize("kernel", KERNELS)
+@pytest.mark.parametrize("degree", [0, 1, 2])
+def test_posterior_and_likelihood_equal_scikit_learn(kernel, degree):
+    """A trend with unknown weights is the limit of a polynomial kernel of great variance."""
+    z, new = 4 * points(40), 4 * points(9, seed=1)
+    y, trend = wavy(z / 4), basis(z, degree)
+    ours, theirs = [], []
+    for length in (1.0, 0.7):
+        posterior = Posterior(kernel, z / length, y, trend.columns, 1e-3)
+        shape = Matern(length, nu=2.5) if kernel == "matern" else RBF(length)
+        covariance = ConstantKernel(posterior.variance) * shape + 1e4 * DotProduct(1.0) ** degree
+        peer = GaussianProcessRegressor(covariance, alpha=1e-3 * posterior.variance, optimizer=None).fit(z, y)
+        mean, deviation = posterior.predict(new / length, trend.at(new))
+        peer_mean, peer_deviation = peer.predict(new, return_std=True)
+        assert mean + trend.polynomial(posterior.beta)(new) == pytest.approx(peer_mean, abs=1e-4)
+        assert deviation == pytest.approx(peer_deviation, rel=1e-3)
+        ours.append(posterior.loss)
+        theirs.append(-2 * peer.log_marginal_likelihood_value_)
+    assert ours[0] - ours[1] == pytest.approx(theirs[0] - theirs[1], abs=1e-2)
+
+
+@pytest.mark.parametrize("kernel", KERNELS)
+@pytest.mark.parametrize("degree", [0, 2])
+def test_likelihood_gradient_equals_finite_differences(kernel, degree):
+    x = points(30)
+
+    def at(logs):
+        return Posterior(kernel, x / np.exp(logs[:3]), wavy(x), basis(x, degree).columns, np.exp(logs[3]))
+
+    logs = np.log([0.3, 0.5, 0.9, 1e-2])
+    gradient, curvature = at(logs).derivatives()
+    differences = [(at(logs + step).loss - at(logs - step).loss) / 2e-5 for step in 1e-5 * np.eye(4)]
+    assert gradient == pytest.approx(differences, rel=1e-5)
+    assert np.linalg.eigvalsh(curvature).min() > 0
+
+
+@pytest.mark.parametrize("kernel", KERNELS)
+@pytest.mark.parametrize("trend", TRENDS)
+def test_mean_gradient_equals_finite_differences(kernel, trend):
+    scales = np.array([1.0, 10.0, 0.1])
+    gp = GaussianProcess(kernel, trend, nugget=1e-4).fit(points(30) * scales, 7 * wavy(points(30)))
+    x = points(5, seed=1) * scales
+    differences = [(gp.mean(x + step) - gp.mean(x - step)) / 2e-5 for step in 1e-5 * np.eye(3)]
+    assert gp.mean_gradient(x) == pytest.approx(np.transpose(differences), rel=1e-3, abs=1e-4)
+    assert gp.predict(x)[0] == pytest.approx(gp.mean(x))
+
+
+@pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
+def test_a_tuned_model_is_as_accurate_as_scikit_learn_and_finds_the_idle_input():
+    x = points(50)
+    gp = GaussianProcess().fit(x, wavy(x))
+    peer = GaussianProcessRegressor(ConstantKernel() * Matern(np.ones(3), nu=2.5), normalize_y=True)
+    peer.mean = peer.fit(x, wavy(x)).predict
+    assert error(gp, wavy) < 1.2 * error(peer, wavy)
+    assert gp.lengths[2] > 10 * gp.lengths[0]
+    assert gp.mean(x) == pytest.approx(wavy(x), abs=1e-3)
+
+
+def test_noise_is_learnt():
+    x = points(150)
+    y = wavy(x) + 0.1 * np.random.default_rng(1).standard_normal(150)
+    gp = GaussianProcess(nugget="learnt").fit(x, y)
+    assert gp.noise == pytest.approx(0.1, rel=0.2)
+    assert error(gp, wavy) < 0.7 * error(GaussianProcess().fit(x, y), wavy)
+    assert GaussianProcess(nugget="learnt").fit(x, wavy(x)).noise < 0.005
+
+
+def test_a_warm_refit_is_bounded_and_as_good_as_a_cold_fit(factorisations):
+    x = points(60)
+    gp = GaussianProcess(refit_steps=2)
+    for count in range(10, 61):
+        factorisations.clear()
+        gp.fit(x[:count], wavy(x[:count]))
+        assert count == 10 or len(factorisations) <= 3
+    assert error(gp, wavy) < 1.2 * error(GaussianProcess().fit(x, wavy(x)), wavy)
+
+
+def test_lengths_stay_until_enough_values_are_new():
+    x = points(40)
+    gp = GaussianProcess(retune_share=0.4).fit(x[:15], wavy(x[:15]))
+    lengths = gp.lengths
+    assert gp.fit(x[:22], wavy(x[:22])).lengths == pytest.approx(lengths)
+    assert gp.mean(x[21:22]) == pytest.approx(wavy(x[21:22]), abs=1e-3)
+    assert gp.fit(x, wavy(x)).lengths != pytest.approx(lengths)
+
+
+@pytest.mark.parametrize("fault", ["worse", "indefinite"])
+def test_bad_steps_are_rolled_back(fault):
+    x, start, tried = points(30), np.log([3.0, 3.0, 3.0, 1e-6]), []
+
+    def condition(logs):
+        tried.append(logs)
+        if len(tried) > 1 and fault == "indefinite":
+            raise np.linalg.LinAlgError
+        posterior = Posterior("matern", x / np.exp(logs[:3]), wavy(x), basis(x, 0).columns, 1e-6)
+        posterior.loss += 1e6 * (len(tried) > 1)
+        return posterior
+
+    logs, _ = tune(condition, start, Prior(start, np.ones(4), start - 5, start + 5), steps=3)
+    assert 1 < len(tried) <= 4
+    assert np.array_equal(logs, start)
+
+
+def test_an_exact_polynomial_needs_no_kernel(factorisations):
+    def bowl(x):
+        return 3 + x[:, 0] - 2 * x[:, 1] * x[:, 2] + x[:, 2] ** 2
+
+    gp = GaussianProcess(trend="quadratic").fit(points(13), bowl(points(13)))
+    far = 10 * points(5, seed=1)
+    assert gp.mean(far) == pytest.approx(bowl(far))
+    assert not factorisations
+    # Ten points lie on some quadratic whatever the function is.
+    assert GaussianProcess(trend="quadratic").fit(points(10), wavy(points(10))).predict(far)[1].min() > 0.01
+
+
+@pytest.mark.parametrize("value", [0.0, -3.0, 1e-9, 1e200])
+@pytest.mark.parametrize("count", [1, 20])
+def test_a_constant_output(value, count):
+    mean, deviation = GaussianProcess().fit(points(count), np.full(count, value)).predict(points(4, seed=1))
+    assert mean == pytest.approx(value)
+    assert (deviation > 0).all()
+
+
+@pytest.mark.parametrize("nugget", [1e-10, "learnt"])
+def test_a_pass_or_fail_output(nugget):
+    x, new = points(80), points(200, seed=1)
+    gp = GaussianProcess(nugget=nugget).fit(x, x[:, 0] + x[:, 1] > 1)
+    assert np.mean((gp.mean(new) > 0.5) == (new[:, 0] + new[:, 1] > 1)) > 0.9
+
+
+@pytest.mark.parametrize("apart", [0.0, 1e-12])
+@pytest.mark.parametrize("kernel", KERNELS)
+def test_two_values_at_one_design_are_averaged(kernel, apart):
+    x = points(40)
+    y = np.append(wavy(x), wavy(x[:1]) - 0.5)
+    y[0] += 0.5
+    gp = GaussianProcess(kernel).fit(np.vstack([x, x[:1] + apart]), y)
+    assert gp.mean(x[:1]) == pytest.approx(wavy(x[:1]), abs=1e-3)
+    assert error(gp, wavy) < 0.02
+
+
+@pytest.mark.parametrize(("x_scale", "y_scale"), [(1e-9, 1e9), (1e9, 1e-9), ([1e-9, 1, 1e9], 1e200)])
+def test_units_do_not_matter(x_scale, y_scale):
+    x, new = points(25), points(5, seed=1)
+    plain = GaussianProcess().fit(x, wavy(x)).predict(new)
+    scaled = GaussianProcess().fit(x * x_scale, wavy(x) * y_scale).predict(new * x_scale)
+    assert np.array(scaled) / y_scale == pytest.approx(np.array(plain), rel=1e-3)
+
+
+def test_a_pickled_model_refits_to_the_same_bits():
+    x = points(30)
+    gp = GaussianProcess(trend="linear", nugget="learnt").fit(x[:20], wavy(x[:20]))
+    copy = pickle.loads(pickle.dumps(gp))
+    assert np.array_equal(gp.fit(x, wavy(x)).predict(x / 2), copy.fit(x, wavy(x)).predict(x / 2))
+
+
+def test_a_nugget_too_small_for_the_points_is_raised():
+    x = np.append(np.linspace(0, 1e-3, 250), 1.0)[:, None]
+    gp = GaussianProcess("gaussian", nugget=0.0).fit(x, np.sin(3 * x[:, 0]))
+    assert gp.mean(x) == pytest.approx(np.sin(3 * x[:, 0]), abs=1e-4)
+
+
+@pytest.mark.parametrize(
+    ("x", "y"), [(points(3), [1, np.nan, 2]), (points(3), [1, 2]), (points(0), []), (np.ones(3), np.ones(3))]
+)
+def test_bad_data_is_refused(x, y):
+    with pytest.raises(ValueError, match="a Gaussian process needs"):
+        GaussianProcess().fit(x, y)
+
+
+@given(
+    seed=st.integers(0, 1000),
+    inputs=st.integers(1, 5),
+    levels=st.sampled_from([1, 2, 3, 10**6]),
+    spread=st.sampled_from([1e-13, 1e-6, 1.0]),
+    outlier=st.sampled_from([0.0, 1e50]),
+    options=st.tuples(st.sampled_from(KERNELS), st.sampled_from(TRENDS), st.sampled_from([1e-10, "learnt"])),
+)
+def test_degenerate_data_gives_finite_predictions(seed, inputs, levels, spread, outlier, options):
+    rng, gp = np.random.default_rng(seed), GaussianProcess(*options)
+    for count in rng.integers(1, 40, size=3):
+        x = 0.5 + spread * rng.integers(levels, size=(count, inputs)) / levels
+        y = rng.integers(3, size=count) + outlier * (rng.random(count) < 0.2)
+        mean, deviation = gp.fit(x, y).predict(rng.random((5, inputs)))
+        assert np.isfinite(mean).all()
+        assert ((deviation > 0) & np.isfinite(deviation)).all()
