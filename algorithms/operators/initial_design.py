@@ -1,0 +1,77 @@
+"""The sample that a paper's algorithm starts from, cut to what the budget can hold."""
+
+import math
+
+import numpy as np
+
+from algorithms.arrays import Floats, Rng
+from algorithms.base import Request
+from algorithms.history import History
+
+
+class InitialDesign:
+    """A Latin hypercube of `size` designs, less those that the history already has.
+
+    It takes at most `share` of the budget, a time budget too, and says so in `notes` when that makes it
+    smaller. After it come random designs for as long as fewer than `least` are complete, so that failures
+    do not leave the search without data, nor slow calls the workers without work.
+    """
+
+    def __init__(
+        self,
+        history: History,
+        rng: Rng,
+        notes: list[str],
+        size: int,
+        *,
+        share: float = 0.5,
+        least: int = 5,
+        latin: bool = True,
+    ) -> None:
+        self._history, self._rng, self._notes = history, rng, notes
+        self._wanted, self._share, self._least, self._latin = size, share, least, latin
+        #: The size after scaling; it is settled by the first `ask`, and again if the budget changes.
+        self.size = size
+        self._waiting: list[Floats] = []
+        self._planned_for: tuple[float, float] | None = None
+        self._ready = False
+
+    @property
+    def ready(self) -> bool:
+        """Whether `least` designs are complete, so that the search proper can run."""
+        self._ready = self._ready or np.count_nonzero(self._history.complete) >= self._least
+        return self._ready
+
+    def ask(self) -> Request | None:
+        """The next design. None once it is over, and also when the budget or the space has none left."""
+        history, allowance = self._history, self._history.allowance
+        if self._planned_for != (allowance.calls, allowance.cost):
+            self._planned_for = (allowance.calls, allowance.cost)
+            self._plan()
+        if self._waiting and (allowance.time_used or 0.0) >= self._share and self._present() >= self._least:
+            self._waiting.clear()
+            self._scale_to(self._present(), "time budget")
+        if (self.ready and not self._waiting) or not history.affords():
+            return None
+        x = self._waiting.pop() if self._waiting else history.task.space.uniform(1, self._rng)[0]
+        new = history.distinct(x, self._rng)
+        return None if new is None else Request(new, reason="initial design")
+
+    def _plan(self) -> None:
+        space, present = self._history.task.space, self._present()
+        room = self._share * (present + self._history.designs_left)
+        self.size = self._wanted
+        if room < self._wanted:
+            self._scale_to(max(math.floor(room + 1e-9), self._least), "budget")
+        sample = space.latin_hypercube if self._latin else space.uniform
+        count = int(min(self.size, space.size)) - present
+        self._waiting = list(sample(count, self._rng)) if count > 0 else []
+
+    def _present(self) -> int:
+        """Designs that count towards the size: all but the incomplete rows of a warm start."""
+        return int(np.count_nonzero(self._history.complete | self._history.attempts.any(axis=1)))
+
+    def _scale_to(self, size: int, limit: str) -> None:
+        if size < self.size:
+            self.size = size
+            self._notes.append(f"The initial design is cut from {self._wanted} to {size} to fit the {limit}.")
