@@ -1,0 +1,94 @@
+"""The process that copies a live journal to MLflow: `python -m orchestrator.tracking.follower FOLDER`.
+
+Standard input brings one line of JSON with the destination, and later one more line when the run is over.
+The exit status is 0 if MLflow then has everything.
+"""
+
+import json
+import os
+import select
+import sys
+import threading
+import time
+from pathlib import Path
+
+from orchestrator.tracking.state import TrackingState
+from orchestrator.tracking.store import Store
+
+_NICENESS = 5
+_SHORTEST_PAUSE = 1.0
+_LONGEST_RETRY_PAUSE = 15.0
+#: The share of one core that reading the journal and sending metrics may take.
+_CPU_SHARE = 0.05
+#: How long it may take to mark the run as killed, once the driver is gone.
+_LAST_WORD_SECONDS = 2.0
+
+
+class _Driver:
+    """Watches the process that started this one, and ends this one with it."""
+
+    def __init__(self, pid: int) -> None:
+        self.done = threading.Event()
+        self.died = False
+        self.worth_a_last_word = False
+        threading.Thread(target=self._watch, args=(pid,), daemon=True).start()
+
+    def _watch(self, pid: int) -> None:
+        # The end of the pipe alone would not do, as a child that the driver forked may hold it open.
+        while os.getppid() == pid:
+            if select.select([0], [], [], 0.25)[0]:
+                if not os.read(0, 64):
+                    break
+                self.done.set()
+        self.died = True
+        self.done.set()
+        time.sleep(_LAST_WORD_SECONDS if self.worth_a_last_word else 0)
+        os._exit(1)
+
+
+def follow(folder: Path, store: Store, experiment: str, driver: _Driver) -> bool:
+    """Copy until the run is over, and say whether the last copy succeeded."""
+    from orchestrator.tracking.mirror import Mirror, mirroring  # Slow, so only once the driver is watched.
+
+    mirror: Mirror | None = None
+    said, failures = TrackingState(), 0
+    with mirroring(folder, wait=True):
+        while True:
+            last_round, error = driver.done.is_set(), None
+            pause = _SHORTEST_PAUSE
+            try:
+                mirror = mirror or Mirror(folder, store, experiment)
+                began = time.process_time()
+                mirror.send_progress()
+                if driver.worth_a_last_word:  # The first round is mostly imports.
+                    pause = max(pause, (time.process_time() - began) / _CPU_SHARE)
+                driver.worth_a_last_word = True
+                if not driver.died and (last_round or not driver.done.is_set()):
+                    mirror.send_artifacts(final=last_round)
+                failures = 0
+            except Exception as fault:
+                error = store.explain(fault)
+                failures += 1
+                pause = min(failures, _LONGEST_RETRY_PAUSE)
+                # A stalled server has had its chance if the run ended while it was being waited for.
+                last_round = last_round or (driver.done.is_set() and "timed out" in error)
+            state = TrackingState(*(mirror.ids if mirror else (None, None)), error)
+            if state != said:
+                state.write(folder)
+                said = state
+            if last_round:
+                return error is None
+            driver.done.wait(pause)
+
+
+def main() -> None:
+    """Read the destination and follow the folder."""
+    os.nice(_NICENESS)
+    with open(0, "rb", buffering=0, closefd=False) as unbuffered:
+        order = json.loads(unbuffered.readline())
+    complete = follow(Path(sys.argv[1]), Store(order["uri"]), order["experiment"], _Driver(order["driver"]))
+    os._exit(0 if complete else 1)  # The driver is waiting, and a tidy exit of MLflow takes a second.
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,104 @@
+"""A run's course as MLflow metrics. The same journal always gives the same points."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from orchestrator.journal.reader import RunRecord
+from orchestrator.results.trace import Point, Trace
+from orchestrator.results.volume import VolumeScale
+from orchestrator.tracking.keys import safe_keys
+
+#: MLflow draws a chart for each key, so a group of keys is cut to this many.
+MOST_KEYS_IN_A_GROUP = 100
+_DESIGNS_FOR_A_SCALE = 8
+# Logged at every point, so that their curves reach the present. The rest are logged when they change.
+_HEADLINE_GROUPS = ("best/", "budget/")
+
+
+class Sample(NamedTuple):
+    """One value of a metric, known after the first `outcomes` outcomes. `timestamp` is in milliseconds."""
+
+    outcomes: int
+    key: str
+    value: float
+    timestamp: int
+    step: int
+
+
+class MetricSeries:
+    """Turns a growing record into samples."""
+
+    def __init__(self, record: RunRecord) -> None:
+        self._task = task = record.layout.task
+        self._trace = Trace(record)
+        self.unit = self._trace.unit
+        outputs = safe_keys(record.layout.output_names, taken=("violation", "hypervolume", "size"))
+        group = "best" if len(task.objectives) == 1 else "front"
+        self._objectives = [f"{group}/{outputs[output]}" for output in task.objective_outputs]
+        self._calls = [f"calls/{key}" for key in safe_keys(record.layout.evaluator_names)]
+        self._shares = [f"feasible_share/{outputs[output]}" for output in task.constraint_outputs]
+        self._errors = [f"surrogate_error/{outputs[output]}" for output in task.judged_outputs]
+        self._scale: VolumeScale | None = None
+        self._latest: dict[str, Sample] = {}
+
+    def new_samples(self) -> list[Sample]:
+        """The samples of the points that have become due."""
+        samples = []
+        for point in self._trace.advance():
+            self._scale = self._scale or self._first_scale(point)
+            fresh = self._samples(point)
+            self._latest.update((sample.key, sample) for sample in fresh)
+            samples += fresh
+        return samples
+
+    def closing_samples(self) -> list[Sample]:
+        """What brings each metric to its final value, after `new_samples` on a run that has stopped."""
+        return self._samples(self._trace.latest())
+
+    def _samples(self, point: Point) -> list[Sample]:
+        samples = []
+        for key, value in self._values(point).items():
+            timestamp = int(point.time * 1000)
+            if earlier := self._latest.get(key):
+                is_headline = key.startswith(_HEADLINE_GROUPS) and earlier.step < point.step
+                if earlier.value == value and not is_headline:
+                    continue
+                # Free calls can change a value within one step, and MLflow then goes by the time.
+                timestamp = max(timestamp, earlier.timestamp + 1)
+            samples.append(Sample(point.outcomes, key, value, timestamp, point.step))
+        return samples
+
+    def _values(self, point: Point) -> dict[str, float]:
+        task, best = self._task, self._trace.y[point.best]
+        values = {
+            "budget/calls": point.calls[task.costs > 0].sum(),
+            "budget/cost": point.calls @ task.costs,
+            "designs/complete": point.complete_designs,
+            "workers/failed_calls": point.failures,
+            "workers/utilisation": point.utilisation,
+        }
+        groups = [(self._calls, point.calls), (self._errors, point.error[task.judged_outputs])]
+        if task.constraints:
+            groups.append((self._shares, point.satisfied))
+            values["designs/feasible"] = point.feasible_designs
+            values["best/violation"] = task.violation(best[0]) if len(best) else math.nan
+        if point.feasible:
+            front = task.minimised(best)
+            groups.append((self._objectives, front.min(axis=0) * task.signs))
+            if len(task.objectives) > 1:
+                values["front/size"] = len(front)
+                values["best/hypervolume"] = self._scale.volume(front) if self._scale else math.nan
+        for keys, numbers in groups:
+            values.update(zip(keys[:MOST_KEYS_IN_A_GROUP], numbers.tolist(), strict=False))
+        return {key: float(value) for key, value in values.items() if math.isfinite(value)}
+
+    def _first_scale(self, point: Point) -> VolumeScale | None:
+        """A box round the first front and the middle of the first designs, whose outliers are left out."""
+        task, y = self._task, self._trace.y
+        if len(task.objectives) == 1 or not point.feasible or point.complete_designs < _DESIGNS_FOR_A_SCALE:
+            return None
+        front, designs = task.minimised(y[point.best]), task.minimised(y[task.complete(y)])
+        middle = np.quantile(designs, 0.5, axis=0, method="lower")
+        return VolumeScale(task, front.min(axis=0), np.maximum(front.max(axis=0), middle))

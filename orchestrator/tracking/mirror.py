@@ -1,0 +1,181 @@
+"""Brings one MLflow run level with a journal, from whatever state the store is in."""
+
+import fcntl
+import tempfile
+import time
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from orchestrator.journal.folder import CACHE
+from orchestrator.journal.reader import RunRecord
+from orchestrator.tracking import artifacts, description
+from orchestrator.tracking.client import connect, experiment_id
+from orchestrator.tracking.metrics import MetricSeries, Sample
+from orchestrator.tracking.store import Store
+
+if TYPE_CHECKING:
+    from mlflow import MlflowClient
+    from mlflow.entities import Run
+
+RUN_TAG = "orchestrator.run"
+#: How many outcomes the metrics cover. The store keeps it, so it goes back if the store does.
+_CURSOR_TAG = "orchestrator.outcomes"
+#: The state of a stopped run at which everything was sent.
+_COMPLETE_TAG = "orchestrator.complete"
+
+_METRICS_A_BATCH, _PARAMS_A_BATCH = 900, 100
+_SECONDS_BETWEEN_IDLE_CHECKS = 15.0
+_STATUS = {"running": "RUNNING", "error": "FAILED", "killed": "KILLED", "interrupted": "KILLED"}
+
+
+@dataclass
+class _Refresh:
+    """Artifacts that are made anew when the run has moved, within a share of one core."""
+
+    write: Callable[[RunRecord, Path], None]
+    cpu_share: float
+    due: float = 0.0
+    shown: object = None
+
+
+class Mirror:
+    """Every method can be repeated after a failure, and none writes to the journal."""
+
+    def __init__(self, folder: Path, store: Store, experiment: str) -> None:
+        self.record = RunRecord(folder)
+        #: MLflow's ids of the experiment and the run, once they are known.
+        self.ids: tuple[str | None, str | None] = (None, None)
+        self._store, self._experiment = store, experiment
+        self._client: MlflowClient | None = None
+        self._series = MetricSeries(self.record)
+        self._samples: list[Sample] = []
+        self._sent: object = None
+        self._checked = 0.0
+        self._refreshes: list[_Refresh] = []
+
+    def send_progress(self) -> None:
+        """Send the params, tags, metrics and status that the store lacks."""
+        self.record.refresh()
+        self._samples += self._series.new_samples()
+        is_idle = (
+            self._sent == self._position and time.monotonic() - self._checked < _SECONDS_BETWEEN_IDLE_CHECKS
+        )
+        if is_idle and self._client is not None:
+            return
+        with self._connected() as client:
+            run = self._run(client)
+            self._send_description(client, run)
+            self._send_metrics(client, run)
+            status = _STATUS.get(self.record.stop_reason, "FINISHED")
+            if status == "RUNNING" and run.info.status != status:
+                client.update_run(run.info.run_id, status)
+            elif status != "RUNNING" and (run.info.status, run.info.end_time) != (status, self._end_time):
+                client.set_terminated(run.info.run_id, status, self._end_time)
+        self._sent, self._checked = self._position, time.monotonic()
+
+    def send_artifacts(self, final: bool = False) -> None:
+        """After `send_progress`: refresh the artifacts that are due, or if `final` all that are stale."""
+        run_id = str(self.ids[1])
+        with self._connected() as client:
+            if final and self._is_complete(client, run_id):
+                return
+            for refresh in self._refreshes:
+                if refresh.shown != self._position and (final or time.monotonic() >= refresh.due):
+                    began = time.process_time()
+                    with tempfile.TemporaryDirectory(prefix="orchestrator-artifacts-") as made:
+                        refresh.write(self.record, Path(made))
+                        client.log_artifacts(run_id, made)
+                    refresh.due = time.monotonic() + (time.process_time() - began) / refresh.cpu_share
+                    refresh.shown = self._position
+            if final:
+                client.set_tag(run_id, _COMPLETE_TAG, self._position)
+
+    @property
+    def _position(self) -> str:
+        record = self.record
+        return f"leg {len(record.legs)}, {len(record.outcomes)} outcomes, {record.stop_reason}"
+
+    @property
+    def _end_time(self) -> int:
+        return int(self.record.legs[-1].ended * 1000)
+
+    @contextmanager
+    def _connected(self) -> Iterator["MlflowClient"]:
+        """A client. After a failure the store is opened, and the run looked for, anew."""
+        try:
+            self._client = self._client or connect(self._store)
+            yield self._client
+        except BaseException:
+            self._client, self._sent = None, None
+            raise
+
+    def _run(self, client: "MlflowClient") -> "Run":
+        if self._sent is not None:
+            run = client.get_run(str(self.ids[1]))
+            if run.info.lifecycle_stage == "active":
+                return run
+        record = self.record
+        experiment = experiment_id(client, self._store, self._experiment, record.folder)
+        found = client.search_runs([experiment], f"tags.`{RUN_TAG}` = '{record.run_id}'", order_by=["run_id"])
+        if found:
+            run = found[0]
+        else:
+            tags = {RUN_TAG: record.run_id, "step": self._series.unit} | artifacts.TAGS
+            started = int(record.legs[0].started * 1000)
+            run = client.create_run(experiment, started, tags, record.folder.resolve().name)
+        if run.info.run_id != self.ids[1]:
+            self._refreshes = [
+                _Refresh(artifacts.write_best, cpu_share=0.02),
+                _Refresh(artifacts.write_plots, cpu_share=0.08),
+                _Refresh(artifacts.write_report, cpu_share=0.02, due=time.monotonic() + 60),
+            ]
+        self.ids = (experiment, run.info.run_id)
+        return run
+
+    def _send_description(self, client: "MlflowClient", run: "Run") -> None:
+        from mlflow.entities import Param, RunTag
+
+        run_id, has = run.info.run_id, run.data
+        tags = [RunTag(k, v) for k, v in description.tags(self.record).items() if has.tags.get(k) != v]
+        if tags or self._sent is None:
+            params = [Param(k, v) for k, v in description.params(self.record).items() if k not in has.params]
+            for start in range(0, len(params), _PARAMS_A_BATCH):
+                client.log_batch(run_id, params=params[start : start + _PARAMS_A_BATCH])
+            client.log_batch(run_id, tags=tags)
+
+    def _send_metrics(self, client: "MlflowClient", run: "Run") -> None:
+        from mlflow.entities import Metric, RunTag
+
+        cursor = int(run.data.tags.get(_CURSOR_TAG, -1))
+        samples = [sample for sample in self._samples if sample.outcomes > cursor]
+        if self.record.stop_reason != "running":
+            samples += [sample for sample in self._series.closing_samples() if sample.outcomes > cursor]
+        for start in range(0, len(samples), _METRICS_A_BATCH):
+            batch, rest = samples[start:][:_METRICS_A_BATCH], samples[start + _METRICS_A_BATCH :]
+            client.log_batch(run.info.run_id, metrics=[Metric(*sample[1:]) for sample in batch])
+            # Only afterwards: a point that is sent twice is dropped by MLflow, being the same in every part.
+            covered = rest[0].outcomes - 1 if rest else batch[-1].outcomes
+            client.log_batch(run.info.run_id, tags=[RunTag(_CURSOR_TAG, str(covered))])
+
+    def _is_complete(self, client: "MlflowClient", run_id: str) -> bool:
+        is_marked = client.get_run(run_id).data.tags.get(_COMPLETE_TAG) == self._position
+        return is_marked and any(file.path == artifacts.REPORT for file in client.list_artifacts(run_id))
+
+
+@contextmanager
+def mirroring(folder: Path, wait: bool) -> Iterator[bool]:
+    """Be the only one who mirrors the folder. Without `wait`, gives False if another process does."""
+    with ExitStack() as stack:
+        is_free = True
+        # A folder that cannot be written holds no live run, so it needs no lock.
+        with suppress(OSError):
+            (folder / CACHE).mkdir(exist_ok=True)
+            lock = stack.enter_context((folder / CACHE / "tracking.lock").open("a"))
+            try:
+                fcntl.flock(lock, fcntl.LOCK_EX | (0 if wait else fcntl.LOCK_NB))
+            except BlockingIOError:
+                is_free = False
+        yield is_free
