@@ -78,29 +78,31 @@ def explain(error: ValidationError, model: type[BaseModel], data: object) -> dic
             causes[keys] = _cause(details, model, keys)
             if _is_wrong_type(details):
                 wrong_type.add(keys)
-        elif keys in wrong_type and (kind := _EXPECTED.get(details["type"].split("_")[0])):
-            if kind not in causes[keys]:
-                causes[keys] = causes[keys].replace(", not ", f" or {kind}, not ", 1)
+        elif (
+            keys in wrong_type
+            and (kind := _EXPECTED.get(details["type"].split("_")[0], "")) not in causes[keys]
+        ):
+            causes[keys] = causes[keys].replace(", not ", f" or {kind}, not ", 1)
     # A key that is missing because it is misspelt is one mistake, not two.
     unknown = {keys[:-1] for keys, cause in causes.items() if cause.startswith("unknown key; did")}
     return {keys: cause for keys, cause in causes.items() if cause != "missing" or keys[:-1] not in unknown}
 
 
 def _is_wrong_type(details: ErrorDetails) -> bool:
+    if details["type"] == "literal_error":
+        return isinstance(details["input"], Mapping | list)
     return details["type"].endswith("_type") or details["type"].startswith("is_")
 
 
-def _keys(details: ErrorDetails, data: object) -> Keys:
+def _keys(details: ErrorDetails, data: Any) -> Keys:
     """The error's location without the names that pydantic gives to the members of a union."""
     keys: list[str | int] = []
     for part in details["loc"]:
-        if isinstance(data, Mapping) and part in data:
+        if part in (
+            data if isinstance(data, Mapping) else range(len(data)) if isinstance(data, list) else ()
+        ):
             data = data[part]
-        elif isinstance(data, list | tuple) and isinstance(part, int) and part < len(data):
-            data = data[part]
-        else:
-            continue
-        keys.append(part)
+            keys.append(part)
     if details["type"] == "missing":
         keys.append(details["loc"][-1])
     raised = details.get("ctx", {}).get("error")

@@ -12,17 +12,18 @@ _NAMED_PARTS = ("variables", "evaluators", "objectives", "constraints")
 _MOST_LISTED = 12
 
 
-def differences(before: Mapping[str, Any], now: Mapping[str, Any]) -> list[str]:
+def differences(before: Mapping[str, Any], now: Mapping[str, Any], only: Keys = ()) -> list[str]:
     """A line for each difference between two stored studies that voids measurements or the search.
 
     Budget, workers, backend, tracking and how calls are run may change, and a seed may be left out.
+    `only` limits the comparison to these top-level keys.
     """
     old, new = _essentials(before), _essentials(now)
     if new["seed"] is None:
         new["seed"] = old["seed"]
     if old["mode"] != "batch" or new["mode"] != "batch":
         new["batch_size"] = old["batch_size"]
-    lines = list(_compare(old, new, ()))
+    lines = [line for key in old if key in (only or old) for line in _compare(old[key], new[key], (key,))]
     if len(lines) > _MOST_LISTED:
         lines[_MOST_LISTED - 1 :] = [f"and {len(lines) - _MOST_LISTED + 1} more differences"]
     return lines

@@ -121,6 +121,11 @@ class Study(Section):
         """Lines that the user must see."""
         return [self._problem_note, *self._notes] if self._problem_note else list(self._notes)
 
+    def note(self, line: str) -> None:
+        """Add to `notes`."""
+        if line not in self._notes:
+            self._notes.append(line)
+
     def fail(self, keys: Keys, message: str) -> InputError:
         """An error about the value at `keys`, with its file and line."""
         return self._document.fail(keys, message)
