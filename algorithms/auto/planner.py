@@ -1,0 +1,217 @@
+"""Which evaluator to call next on a design, which to skip, and when to drop the design or confirm it."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Literal, TypeAlias
+
+import numpy as np
+from scipy.special import ndtri
+
+from algorithms.arrays import Floats
+from algorithms.auto.models import Forecast
+from algorithms.auto.readings import Readings
+from algorithms.history import History, Status
+
+#: Outputs (S, K) -> what a design with them would gain, (S,): positive if it would matter. An output that has
+#: no model yet comes as NaN. A test that gives 1 or 0 will do, but a graded gain lets more calls be skipped.
+Gain: TypeAlias = Callable[[Floats], Floats]
+Purpose: TypeAlias = Literal["improve", "learn", "confirm", "sample"]
+
+_DRAWS = 16
+_HOPE = 1.5
+_NEGLIGIBLE = 0.1
+_MOST_ATTEMPTS = 3
+
+
+@dataclass(frozen=True)
+class Plan:
+    """Calls to make side by side, and why."""
+
+    evaluators: tuple[int, ...]
+    reason: str
+
+
+class CallPlanner:
+    """Chooses calls by their cost and by the chance that the answer changes a decision.
+
+    With `thrifty` off, every design that passes the free checks gets every call.
+    """
+
+    def __init__(self, history: History, *, thrifty: bool = True) -> None:
+        self.history, self.task, self.thrifty = history, history.task, thrifty
+        self.readings = Readings(history)
+        task = history.task
+        #: The cost of each evaluator, (E,); all 1 in a study where nothing costs.
+        self.costs = task.costs if task.costs[list(task.required)].any() else np.ones(len(task.costs))
+        self._chains = [task.with_prerequisites([e]) for e in range(len(task.evaluators))]
+        self._judged = np.unique(task.owner[task.judged_outputs]).tolist()
+        self._free_outputs = self.costs[task.owner[task.constraint_outputs]] == 0
+        # Each output meets every quantile, in an order of its own; the tails are stretched for safety.
+        quantiles = 1.3 * ndtri((np.arange(_DRAWS) + 0.5) / _DRAWS)
+        strides = 2 * np.arange(len(task.owner)) + 1
+        self._draws = quantiles[(np.arange(_DRAWS)[:, None] * strides + strides // _DRAWS) % _DRAWS]
+        self._retried: list[tuple[int, int]] = []
+        self._confirmed_at = 0.0
+
+    def plan(
+        self,
+        design: int | None,
+        forecast: Forecast,
+        gain: Gain,
+        purpose: Purpose = "improve",
+        at_once: int = 1,
+    ) -> Plan | None:
+        """The next calls on a design (None: a new one), or None when it deserves no more.
+
+        `forecast` is the design's alone. Free calls come first, and a design that breaks a free constraint
+        is dropped. Then, by `purpose`:
+
+        - improve: the call likeliest to rule it out for its cost; none once it cannot matter, or surely does
+        - confirm: the same order, but nothing is skipped
+        - learn: the calls whose outputs are most in doubt, whether or not the design matters
+        - sample: every call
+
+        A new design always gets a call. Ask again when the calls have ended.
+        """
+        history = self.history
+        missing = [e for e in self._judged if history.missing(design, [e])]
+        if design is not None:
+            if self.breaks_free_constraint(design):
+                return None
+            if self.readings.failed(np.array([design]))[0]:
+                return self._retry(design, forecast, gain, purpose)
+        if not missing:
+            return None
+        prices = np.array([self.price(design, [e]) for e in missing])
+        if (prices == 0).any():
+            return Plan(
+                tuple(e for e, price in zip(missing, prices, strict=True) if price == 0), "free check"
+            )
+        if purpose == "sample" or not self.thrifty or len(self._judged) == 1:
+            return self._gated(design, missing, _REASONS[purpose])
+        blind = [e for e in missing if not self._foreseen(e, forecast)]
+        if blind:
+            return self._gated(design, [min(blind, key=lambda e: self.price(design, [e]))], "no model yet")
+
+        hoped, risk, doubt = self._assess(design, forecast, gain, missing)
+        if purpose == "learn":
+            made = design is not None and (history.attempts[design] * self.costs).any()
+            worth = doubt / np.sqrt(prices)
+            wanted = (worth >= 0.25 * worth.max()) & (doubt > 0)
+            wanted[worth.argmax()] = True
+            chosen = [e for e, yes in zip(missing, wanted, strict=True) if yes]
+            return None if made else self._gated(design, chosen, _REASONS[purpose])
+        if hoped <= 0 and design is not None:
+            return None
+        stakes = risk + 0.5 * np.minimum(doubt / max(abs(hoped), 1e-300), 1.0)
+        order = np.lexsort((prices, -stakes / prices))
+        matters = stakes > 0.5 * _NEGLIGIBLE
+        ranked = [i for i in order if matters[i]]
+        if not ranked:
+            if purpose == "confirm":
+                return self._gated(design, missing, _REASONS[purpose])
+            if design is not None:
+                return None
+            ranked = [int(order[0])]
+        reason = "may rule it out" if risk[ranked[0]] > 0 else "uncertain value"
+        chosen = [missing[i] for i in ranked[:at_once]]
+        return self._gated(design, chosen, _REASONS[purpose] if purpose == "confirm" else reason)
+
+    def price(self, design: int | None, evaluators: Sequence[int] | None = None) -> float:
+        """What these calls (default: all that are missing) would cost, prerequisites included."""
+        return float(sum(self.costs[e] for e in self.history.missing(design, evaluators)))
+
+    def breaks_free_constraint(self, design: int) -> bool:
+        """Whether an evaluator of cost 0 has found the design infeasible."""
+        return bool((self.task.excess(self.history.y[design])[self._free_outputs] > 0).any())
+
+    def leaves_reserve(self, design: int | None, plan: Plan, keep_for: Sequence[int] = ()) -> bool:
+        """Whether the budget holds the plan, and after it the calls that would complete those designs."""
+        calls = list(self.history.missing(design, plan.evaluators))
+        for kept in keep_for:
+            calls += [e for e in self.history.missing(kept) if kept != design or e not in plan.evaluators]
+        return self.history.affords(calls)
+
+    def confirmation_due(self, design: int, share: float = 0.15) -> bool:
+        """Whether completing a design now keeps confirmations within a share of the spending.
+
+        Call `note_confirmation` on starting one. Near the end of a time budget it is always due.
+        """
+        if (self.history.allowance.time_used or 0.0) > 0.5 and self.history.designs_left < 3:
+            return True
+        return self.price(design) <= share * (float(self.history.calls @ self.costs) - self._confirmed_at)
+
+    def note_confirmation(self) -> None:
+        """Start saving for the next confirmation."""
+        self._confirmed_at = float(self.history.calls @ self.costs)
+
+    def hopeful(self, design: int | None, forecast: Forecast) -> Floats:
+        """Outputs (K,): those measured, and for the others the best that is plausible."""
+        task = self.task
+        low, y, high = forecast.at(np.array([[-_HOPE], [0.0], [_HOPE]]))
+        y[task.objective_outputs] = np.where(
+            task.signs > 0, *np.array([low, high])[:, task.objective_outputs]
+        )
+        columns, (floor, ceiling) = task.constraint_outputs, task.limits
+        # A hair inside the limits, which a search may judge with a rounding error.
+        inset = np.minimum(1e-3 * (high - low)[columns], (ceiling - floor) / 2)
+        y[columns] = np.clip(np.clip(y[columns], floor + inset, ceiling - inset), low[columns], high[columns])
+        return y if design is None else np.where(np.isnan(self.history.y[design]), y, self.history.y[design])
+
+    def _assess(
+        self, design: int | None, forecast: Forecast, gain: Gain, missing: list[int]
+    ) -> tuple[float, Floats, Floats]:
+        """The gain to hope for; for each evaluator, the chance that it ends that hope and the gain's spread."""
+        hopeful, draws = self.hopeful(design, forecast), forecast.at(self._draws)
+        own = self.task.owner == np.array(missing)[:, None]
+        cases = np.where(own[:, None, :], draws, hopeful).reshape(-1, len(hopeful))
+        gains = np.asarray(gain(np.vstack([cases, hopeful])), dtype=float)
+        gains = np.clip(np.nan_to_num(gains), -1e150, 1e150)
+        by_evaluator = gains[:-1].reshape(len(missing), _DRAWS)
+        risk = (by_evaluator <= 0).mean(axis=1) * (gains[-1] > 0)
+        if forecast.failure[0] > 0.1:
+            self.readings.with_failure(np.arange(max(0, len(self.history) - 200), len(self.history)))
+            fallible = [self.readings.fallible[list(self._chains[e])].any() for e in missing]
+            risk = np.maximum(risk, forecast.failure[0] * np.array(fallible))
+        return float(gains[-1]), risk, by_evaluator.std(axis=1)
+
+    def _foreseen(self, evaluator: int, forecast: Forecast) -> bool:
+        judged = self.task.judged_outputs
+        return bool(forecast.modelled[judged[self.task.owner[judged] == evaluator]].all())
+
+    def _gated(self, design: int | None, evaluators: Sequence[int], reason: str) -> Plan:
+        """The plan, cut short where a free check waits on a paid call: that check comes before the rest."""
+        if self._free_outputs.any():
+            checks = np.unique(self.task.owner[self.task.constraint_outputs[self._free_outputs]]).tolist()
+            calls = set(self.history.missing(design, evaluators))
+            for check in checks:
+                chain = self.history.missing(design, [check])
+                if chain and calls.intersection(chain):
+                    return Plan(chain, reason)
+        return Plan(tuple(evaluators), reason)
+
+    def _retry(self, design: int, forecast: Forecast, gain: Gain, purpose: Purpose) -> Plan | None:
+        """Try a failed call again if the design matters and failures here have not proved lasting."""
+        history = self.history
+        failed = np.flatnonzero(history.status[design] == Status.FAILED).tolist()
+        if not failed or purpose in ("learn", "sample") or history.is_pending(design):
+            return None
+        if history.attempts[design, failed].max() >= _MOST_ATTEMPTS:
+            return None
+        outcomes = [history.status[call] for call in self._retried]
+        cured, tried = outcomes.count(Status.DONE), len(outcomes)
+        if (cured + 1) / (tried + 2) < 0.3 or (forecast.failure[0] > 0.6 and not cured):
+            return None
+        hopeful = self.hopeful(design, forecast)
+        if forecast.modelled[self.task.judged_outputs].all() and gain(hopeful[None])[0] <= 0:
+            return None
+        self._retried = [*self._retried[-30:], (design, failed[0])]
+        return Plan(tuple(failed), "retry")
+
+
+_REASONS: dict[Purpose, str] = {
+    "improve": "promising design",
+    "learn": "improves the model",
+    "confirm": "confirms the best",
+    "sample": "initial design",
+}

@@ -1,0 +1,72 @@
+"""Measured values as models should see them: a stand-in such as 1e50 is a failure, not a number."""
+
+import numpy as np
+
+from algorithms.arrays import Floats, Ints, Mask
+from algorithms.history import History, Status
+
+_ABSURD = 1e30
+_SAMPLE = 500
+
+
+class Readings:
+    """Reads the history's outputs, leaving out the huge values by which simulators say "no result"."""
+
+    def __init__(self, history: History) -> None:
+        self.history = history
+        task = history.task
+        self._ceiling = np.full(len(task.owner), _ABSURD)
+        self._reviewed_at = -1
+        #: Which evaluators have failed or given a stand-in, (E,).
+        self.fallible = np.zeros(len(task.evaluators), dtype=bool)
+
+    def values(self, rows: Ints) -> Floats:
+        """Outputs (m, K) of these designs, NaN where unknown or a stand-in."""
+        y = self.history.y[rows]
+        return np.where(self._stand_ins(y), np.nan, y)
+
+    def failed(self, rows: Ints) -> Mask:
+        """Whether a call on each design failed or gave a stand-in, (m,)."""
+        crashed = (self.history.status[rows] == Status.FAILED.value).any(axis=1)
+        failed: Mask = crashed | self._stand_ins(self.history.y[rows]).any(axis=1)
+        return failed
+
+    def with_failure(self, rows: Ints) -> Floats:
+        """`values` and one more column: 1 for a failure, 0 where every fallible evaluator worked, else NaN."""
+        y, status = self.history.y[rows], self.history.status[rows]
+        stand_ins, crashed = self._stand_ins(y), status == Status.FAILED.value
+        self.fallible |= crashed.any(axis=0)
+        self.fallible[self.history.task.owner[stand_ins.any(axis=0)]] = True
+        worked = (status[:, self.fallible] == Status.DONE.value).all(axis=1)
+        label = np.where(crashed.any(axis=1) | stand_ins.any(axis=1), 1.0, np.where(worked, 0.0, np.nan))
+        return np.column_stack([np.where(stand_ins, np.nan, y), label])
+
+    def _stand_ins(self, y: Floats) -> Mask:
+        count = len(self.history)
+        if count > 1.1 * self._reviewed_at:
+            self._reviewed_at = count
+            self._review(self.history.y[:: 1 + count // _SAMPLE])
+        huge: Mask = np.abs(y) >= self._ceiling
+        return huge
+
+    def _review(self, y: Floats) -> None:
+        """A stand-in is absurdly large, or is the largest value, bad, and far from all the others."""
+        task = self.history.task
+        self._ceiling[:] = np.inf
+        sizes = np.nan_to_num(np.abs(y))
+        largest = sizes.max(axis=0, initial=0.0)
+        runner_up = np.where(sizes < largest, sizes, 0.0).max(axis=0, initial=0.0)
+        for output in task.judged_outputs.tolist():
+            size, top = sizes[:, output], largest[output]
+            usual = size[(size > 0) & (size < _ABSURD)]
+            # An output may be huge by nature; then its values differ, and none is of a usual size.
+            if top < _ABSURD or len(usual) or len(np.unique(size[size > 0])) <= 2:
+                self._ceiling[output] = max(_ABSURD, 1e6 * float(np.median(usual)) if len(usual) else 0.0)
+            gap = 1e3 if np.count_nonzero(size == top) > 1 else 1e9
+            if gap * runner_up[output] < top < _ABSURD and len(np.unique(usual)) > 3:
+                value = y[size.argmax(), output]
+                worst = any(o.output == output and (value < 0) == o.maximize for o in task.objectives)
+                if worst or any(
+                    c.output == output and not c.low <= value <= c.high for c in task.constraints
+                ):
+                    self._ceiling[output] = top
