@@ -47,8 +47,7 @@ def get(name: str, /, **params: object) -> Problem:
     A problem of fixed size takes `n_var` and `n_obj` too, if they are its own.
     """
     name = _known_name(name)
-    builder = _BUILDERS[name]
-    accepted = list(inspect.signature(builder).parameters)[1:]
+    builder, accepted = _BUILDERS[name], parameter_names(name)
     given = {key.casefold(): value for key, value in params.items() if value is not None}
     if len({key.casefold() for key in params}) < len(params):
         raise ValueError(f"{name}: a parameter is given twice, among {', '.join(params)}")
@@ -70,6 +69,16 @@ def get(name: str, /, **params: object) -> Problem:
                 f"{name}: {key} is fixed at {getattr(problem, key)}, and cannot be {given[key]!r}"
             )
     return problem
+
+
+def is_built_in(name: object) -> bool:
+    """Whether `get` knows the name."""
+    return isinstance(name, str) and _plain(name[:100]) in _NAMES
+
+
+def parameter_names(name: str) -> list[str]:
+    """The parameters that a problem takes."""
+    return list(inspect.signature(_BUILDERS[_known_name(name)]).parameters)[1:]
 
 
 def with_paths_from(folder: Path, params: Mapping[str, object]) -> dict[str, object]:

@@ -1,0 +1,221 @@
+"""One run of one algorithm on one problem with one seed, and how it is scored."""
+
+import hashlib
+import json
+import math
+import time
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any, Literal
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from algorithms.arrays import Floats, Ints
+from algorithms.base import Algorithm
+from algorithms.history import Allowance, History
+from evaluators.problems.base import Problem
+from orchestrator.bench import indicators
+from orchestrator.bench.simulation import problem_outputs, problem_task, simulate
+
+# Scoring a front costs far more than finding the least of one objective.
+_CHECKPOINTS_FOR_ONE_OBJECTIVE, _CHECKPOINTS_FOR_SEVERAL = 100, 20
+_MOST_STORED_POINTS = 1_000
+
+
+@dataclass(frozen=True, eq=False)
+class Row:
+    """A problem with its budget and indicator. `identity` says in plain values which problem it is."""
+
+    label: str
+    problem: Problem
+    identity: Mapping[str, object]
+    allowance: Allowance
+    costs: tuple[float, ...]
+    indicator: str
+    reference_point: tuple[float, ...] | None = None
+    published: float | None = None
+
+    @property
+    def higher_is_better(self) -> bool:
+        """Whether the indicator is one to raise."""
+        return self.indicator == "hypervolume"
+
+    def score(self, f: Floats) -> float | None:
+        """The indicator of feasible objective values f (n, M), or None if there are none."""
+        if len(f) == 0:
+            return None
+        if self.indicator in ("best", "error"):
+            return float(f.min()) - ((self.problem.best_known or 0.0) if self.indicator == "error" else 0.0)
+        if self.indicator == "hypervolume" and self.reference_point is not None:
+            return indicators.hypervolume(f, self.reference_point)
+        front = _reference_front(self)
+        if self.indicator == "hypervolume" or front is None:
+            return indicators.normalised_hypervolume(f, front)
+        return (indicators.igd if self.indicator == "igd" else indicators.igd_plus)(f, front)
+
+
+@dataclass(frozen=True, eq=False)
+class Cell:
+    """`identity` says in plain values which algorithm it is, with every setting."""
+
+    row: Row
+    column: str
+    method: type[Algorithm]
+    settings: Mapping[str, object]
+    identity: Mapping[str, object]
+    seed: int
+    score: Literal["archive", "population"] = "archive"
+    batch: bool = False
+
+    @cached_property
+    def description(self) -> dict[str, object]:
+        """All that decides the result, and nothing else: labels may change without a new run."""
+        row = self.row
+        limits = {"calls": row.allowance.calls, "cost": row.allowance.cost}
+        return {
+            "problem": row.identity,
+            "algorithm": self.identity,
+            "seed": self.seed,
+            "budget": {key: limit for key, limit in limits.items() if math.isfinite(limit)},
+            "costs": row.costs,
+            "workers": row.allowance.workers,
+            "mode": "batch" if self.batch else "async",
+            "indicator": row.indicator,
+            "reference_point": row.reference_point,
+            "score": self.score,
+        }
+
+    @cached_property
+    def key(self) -> str:
+        """The name under which its result is kept."""
+        return digest(self.description)
+
+    def __str__(self) -> str:
+        return f"{self.column} on {self.row.label}, seed {self.seed}"
+
+
+@dataclass(frozen=True)
+class CellResult:
+    """`value` is None for a run that found nothing feasible.
+
+    `curve` has (cost spent, value) as the run went on, and `points` the objectives of the final front, if it
+    is small. `calls` is by evaluator, and `own_seconds` is the algorithm's part of `cpu_seconds`.
+    """
+
+    value: float | None
+    curve: list[tuple[float, float | None]]
+    calls: list[int]
+    cost: float
+    designs: int
+    feasible_designs: int
+    stop_reason: str
+    cpu_seconds: float
+    own_seconds: float
+    points: list[list[float]] | None = None
+    notes: list[str] = field(default_factory=list)
+
+
+def run_cell(cell: Cell) -> CellResult:
+    """Run to the end of the budget, on one thread."""
+    row, began = cell.row, time.process_time()
+    observer = _Observer(cell)
+    with threadpool_limits(1):
+        run = simulate(
+            problem_task(row.problem, row.costs),
+            problem_outputs(row.problem),
+            observer.method(),
+            row.allowance,
+            seed=cell.seed,
+            settings=cell.settings,
+            batch=cell.batch,
+            until=observer.after_call,
+        )
+        history = run.history
+        points = observer.record(history, history.spent_cost)
+    return CellResult(
+        value=observer.curve[history.spent_cost],
+        curve=list(observer.curve.items()),
+        calls=history.calls.tolist(),
+        cost=history.spent_cost,
+        designs=len(history),
+        feasible_designs=int(history.task.feasible(history.y).sum()),
+        stop_reason=run.stop_reason,
+        cpu_seconds=time.process_time() - began,
+        own_seconds=run.own_seconds,
+        points=points.tolist() if len(points) <= _MOST_STORED_POINTS else None,
+        notes=list(run.search.algorithm.notes),
+    )
+
+
+def digest(description: object) -> str:
+    """A short name for plain values, whatever the order of their keys."""
+    return hashlib.sha256(json.dumps(description, sort_keys=True, default=str).encode()).hexdigest()[:20]
+
+
+class _Observer:
+    """Scores a run at evenly spaced shares of its budget."""
+
+    def __init__(self, cell: Cell) -> None:
+        self.curve: dict[float, float | None] = {}
+        self._cell = cell
+        several = cell.row.problem.n_obj > 1
+        self._checkpoints = _CHECKPOINTS_FOR_SEVERAL if several else _CHECKPOINTS_FOR_ONE_OBJECTIVE
+        self._passed = 0
+        self._algorithm: Algorithm | None = None
+        # The best designs at the latest checkpoint, and those measured since.
+        self._contenders: set[int] = set()
+
+    def method(self) -> type[Algorithm]:
+        """The cell's algorithm, as a class that shows its instance to this observer."""
+
+        def start(algorithm: Algorithm, *arguments: Any) -> None:
+            self._cell.method.__init__(algorithm, *arguments)
+            self._algorithm = algorithm
+
+        return type(self._cell.method.__name__, (self._cell.method,), {"__init__": start})
+
+    def after_call(self, history: History, design: int) -> bool:
+        """Never stops the run."""
+        self._contenders.add(design)
+        due = (self._passed + 1) / self._checkpoints - 1e-9
+        if history.progress >= due:
+            out = [self._cell.row.costs[evaluator] for _, evaluator in history.pending]
+            cost, limit = history.spent_cost - sum(out), history.allowance
+            share = max(cost / limit.cost, (history.spent_calls - np.count_nonzero(out)) / limit.calls)
+            if due <= share < 1:
+                self._passed = int(share * self._checkpoints + 1e-6)
+                self.record(history, cost)
+        return False
+
+    def record(self, history: History, cost: float) -> Floats:
+        """Score the run as it stands, and return the feasible objective values that count, (n, M)."""
+        task, designs = history.task, self._scored_designs()
+        best = designs[task.best(history.y[designs])]
+        self._contenders = set(best.tolist())
+        f = task.minimised(history.y[best[task.feasible(history.y[best])]])
+        self.curve[cost] = self._cell.row.score(f)
+        return f
+
+    def _scored_designs(self) -> Ints:
+        population = getattr(self._algorithm, "final_population", None)
+        if self._cell.score == "population" and population is not None:
+            return np.asarray(population(), dtype=int)
+        return np.array(sorted(self._contenders), dtype=int)
+
+
+# A process runs many cells of a row, and some fronts take a second to build.
+_fronts: dict[str, Floats] = {}
+_MOST_KEPT_FRONTS = 64
+
+
+def _reference_front(row: Row) -> Floats | None:
+    if row.problem.front is None:
+        return None
+    key = digest(row.identity)
+    if key not in _fronts:
+        if len(_fronts) == _MOST_KEPT_FRONTS:
+            del _fronts[next(iter(_fronts))]
+        _fronts[key] = row.problem.front()
+    return _fronts[key]

@@ -1,0 +1,97 @@
+"""The results of a bench, side by side: means, deviations and Wilcoxon rank-sum verdicts."""
+
+import math
+import statistics
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Literal
+
+from scipy.stats import mannwhitneyu
+
+from orchestrator.bench.cell import CellResult, Row
+from orchestrator.bench.plan import Plan
+
+SIGNIFICANCE = 0.05
+Verdict = Literal["better", "worse", "same"]
+
+
+@dataclass
+class Sample:
+    """The finished runs, by seed, of one algorithm on one problem.
+
+    `verdict` and `p_value` set it against the first algorithm that takes the problem.
+    """
+
+    runs: dict[int, CellResult] = field(default_factory=dict)
+    verdict: Verdict | None = None
+    p_value: float | None = None
+
+    @property
+    def values(self) -> list[float]:
+        """The indicator of each run that found a feasible design."""
+        return [run.value for run in self.runs.values() if run.value is not None]
+
+    @property
+    def mean(self) -> float | None:
+        """Of `values`."""
+        return statistics.fmean(self.values) if self.values else None
+
+    @property
+    def deviation(self) -> float | None:
+        """The sample standard deviation of `values`."""
+        return statistics.stdev(self.values) if len(self.values) > 1 else None
+
+    def losses(self, row: Row) -> list[float]:
+        """For ranking: lower is better, and a run with nothing feasible is worse than any other."""
+        sign = -1 if row.higher_is_better else 1
+        return [math.inf if run.value is None else sign * run.value for run in self.runs.values()]
+
+
+@dataclass(frozen=True)
+class Comparison:
+    """`samples[row label][column]` holds every algorithm that takes the row's problem."""
+
+    plan: Plan
+    samples: dict[str, dict[str, Sample]]
+
+    @property
+    def rows(self) -> list[Row]:
+        """Those with a finished run."""
+        return [
+            row for row in self.plan.rows if any(sample.runs for sample in self.samples[row.label].values())
+        ]
+
+    def leaders(self, row: Row) -> list[str]:
+        """The columns with the best mean, among those that found a feasible design most often."""
+        sign = -1 if row.higher_is_better else 1
+        standing = {
+            column: (-len(sample.values) / len(sample.runs), sign * sample.mean)
+            for column, sample in self.samples[row.label].items()
+            if sample.mean is not None
+        }
+        return [column for column in standing if standing[column] == min(standing.values())]
+
+
+def compare(plan: Plan, results: Mapping[str, CellResult]) -> Comparison:
+    """`results` is by cell key, and may lack cells."""
+    samples: dict[str, dict[str, Sample]] = {row.label: {} for row in plan.rows}
+    for cell in plan.cells:
+        sample = samples[cell.row.label].setdefault(cell.column, Sample())
+        if cell.key in results:
+            sample.runs[cell.seed] = results[cell.key]
+    for row in plan.rows:
+        first, *others = samples[row.label].values()
+        for sample in others:
+            if sample.runs and first.runs:
+                sample.verdict, sample.p_value = rank_sum(sample.losses(row), first.losses(row))
+    return Comparison(plan, samples)
+
+
+def rank_sum(losses: list[float], rival: list[float]) -> tuple[Verdict, float]:
+    """How `losses` stand against the rival's in a two-sided Wilcoxon rank-sum test, and its p-value."""
+    if len({*losses, *rival}) == 1:
+        return "same", 1.0
+    test = mannwhitneyu(losses, rival)
+    if test.pvalue >= SIGNIFICANCE:
+        return "same", float(test.pvalue)
+    return "better" if test.statistic < len(losses) * len(rival) / 2 else "worse", float(test.pvalue)
