@@ -12,7 +12,7 @@ from algorithms.surrogates.gaussian_process.trend import DEGREES, Basis, basis, 
 from algorithms.surrogates.gaussian_process.tuning import Prior, tune
 
 _COLD_STEPS = 40
-_LEAST_NUGGET = 1e-10
+_LEAST_LEARNT_NUGGET = 1e-12
 _ROUNDING = 1e-14
 _EXACT_FIT = 1e-10
 _SAME_POINT = 1e-8
@@ -33,7 +33,7 @@ class GaussianProcess:
         self,
         kernel: Kernel = "matern",
         trend: Literal["constant", "linear", "quadratic"] = "constant",
-        nugget: float | Literal["learnt"] = _LEAST_NUGGET,
+        nugget: float | Literal["learnt"] = 1e-10,
         refit_steps: int = 5,
         retune_share: float = 0.0,
     ) -> None:
@@ -63,7 +63,6 @@ class GaussianProcess:
             u, values = merged
 
         # An output that a polynomial fits exactly leaves nothing for the kernel to explain.
-        self._exact_error = _EXACT_FIT + _ROUNDING * abs(self._y_centre) / self._y_scale
         self._basis = basis(u, 0)
         for degree in range(self._degree + 1):
             terms = term_count(u.shape[1], degree)
@@ -71,8 +70,10 @@ class GaussianProcess:
                 break
             candidate = basis(u, degree)
             weights = values @ candidate.columns
+            polynomial = candidate.polynomial(weights)
+            self._exact_error = _EXACT_FIT + self._rounding_error(polynomial.linear)
             if np.abs(values - candidate.columns @ weights).max() <= self._exact_error:
-                self._polynomial, self._posterior = candidate.polynomial(weights), None
+                self._polynomial, self._posterior = polynomial, None
                 return self
             # With hardly more points than terms, a trend that is not exact swings wildly between them.
             if distinct >= 1.25 * terms + _SPARE_POINTS:
@@ -118,6 +119,11 @@ class GaussianProcess:
         values, deviation = self._posterior.predict(u / self._scaled_lengths, self._basis.at(u))
         return self._y_centre + self._y_scale * (values + self._polynomial(u)), self._y_scale * deviation
 
+    def _rounding_error(self, slopes: Floats) -> float:
+        """What the last digits of x and y are worth in scaled y: much, once a search has closed in."""
+        of_x = float(np.abs(slopes) @ np.abs(self._x_centre / self._x_scale))
+        return _ROUNDING * (of_x + abs(self._y_centre) / self._y_scale)
+
     def _condition(self, u: Floats, values: Floats, trend: Basis, steps: int) -> Posterior:
         """Tune from the last hyperparameters, or from the prior's, and keep the result for the next fit."""
 
@@ -148,8 +154,9 @@ class GaussianProcess:
 
 def _prior(inputs: int, nugget: float | None) -> Prior:
     """Lengths near the usual distance between two points, sqrt(2 F), within a wide margin."""
-    lengths = np.tile([[math.sqrt(2 * max(inputs, 1))], [math.exp(1.5)], [0.02], [1e3]], inputs)
-    noise = [1e-3, math.exp(5), _LEAST_NUGGET, 10.0] if nugget is None else [nugget, math.e, nugget, nugget]
+    lengths = np.tile([[math.sqrt(2 * max(inputs, 1))], [math.exp(3)], [0.02], [1e5]], inputs)
+    learnt = [1e-3, math.exp(5), _LEAST_LEARNT_NUGGET, 10.0]
+    noise = learnt if nugget is None else [nugget, math.e, nugget, nugget]
     return Prior(*np.log(np.column_stack([lengths, noise])))
 
 

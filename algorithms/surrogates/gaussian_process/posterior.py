@@ -6,6 +6,9 @@ from scipy.linalg import blas, lapack
 from algorithms.arrays import Floats
 from algorithms.surrogates.gaussian_process.kernels import Kernel, correlate
 
+# Predictions go in blocks that stay in the processor's cache, which also bounds their memory.
+_BLOCK_ENTRIES = 40_000
+
 
 class Posterior:
     """y = Q beta + a process with covariance `variance` * K, for z (n, F), y (n,) and the trend Q (n, p).
@@ -65,7 +68,9 @@ class Posterior:
 
     def mean(self, z: Floats) -> Floats:
         """r' alpha, the mean without the trend, (m,); r is the correlations with the training points."""
-        values: Floats = correlate(self.kernel, z, self.z)[0] @ self.alpha
+        values = np.empty(len(z))
+        for rows in self._blocks(len(z)):
+            values[rows] = correlate(self.kernel, z[rows], self.z)[0] @ self.alpha
         return values
 
     def mean_gradient(self, z: Floats) -> Floats:
@@ -79,16 +84,22 @@ class Posterior:
 
         s^2 = variance (1 - r' K^-1 r + w' (Q' K^-1 Q)^-1 w), with w = q - Q' K^-1 r.
         """
-        correlations = correlate(self.kernel, z, self.z)[0]
-        mean = correlations @ self.alpha
-        white = blas.dtrmm(1.0, self._whitener, correlations.T, lower=1, overwrite_b=1).T
-        doubt = trend @ self._trend_whitener.T - white @ self._white_trend
-        share = 1.0 - np.einsum("ij,ij->i", white, white) + np.einsum("ij,ij->i", doubt, doubt)
+        mean, share = np.empty((2, len(z)))
+        for rows in self._blocks(len(z)):
+            correlations = correlate(self.kernel, z[rows], self.z)[0]
+            mean[rows] = correlations @ self.alpha
+            white = blas.dtrmm(1.0, self._whitener, correlations.T, lower=1, overwrite_b=1).T
+            doubt = trend[rows] @ self._trend_whitener.T - white @ self._white_trend
+            share[rows] = 1.0 - np.einsum("ij,ij->i", white, white) + np.einsum("ij,ij->i", doubt, doubt)
         return mean, np.sqrt(self.variance * np.maximum(share, 1e-16))
 
     def drop_slopes(self) -> None:
         """Free what only `derivatives` needs, which halves the size of a pickle."""
         self._slopes = np.empty((0, 0))
+
+    def _blocks(self, count: int) -> list[slice]:
+        size = max(_BLOCK_ENTRIES // len(self.z), 128)
+        return [slice(start, start + size) for start in range(0, count, size)]
 
 
 def _inverse_factor(matrix: Floats) -> tuple[Floats, float]:
