@@ -6,7 +6,7 @@ import numpy as np
 
 from algorithms.arrays import Floats, Rng
 from algorithms.base import Request
-from algorithms.history import History
+from algorithms.history import History, Status
 
 
 class InitialDesign:
@@ -56,6 +56,16 @@ class InitialDesign:
         x = self._waiting.pop() if self._waiting else history.task.space.uniform(1, self._rng)[0]
         new = history.distinct(x, self._rng)
         return None if new is None else Request(new, reason="initial design")
+
+    def leftover(self) -> Request | None:
+        """With no new design left in the space: the rest of an incomplete one, such as a warm start's."""
+        history = self._history
+        if history.exhausted:
+            busy_or_failed = np.isin(history.status, (Status.PENDING, Status.FAILED)).any(axis=1)
+            for design in np.flatnonzero(~history.complete & ~busy_or_failed).tolist():
+                if history.find(history.x[design]) == design and history.affords(history.missing(design)):
+                    return Request(design, reason="completion")
+        return None
 
     def _plan(self) -> None:
         space, present = self._history.task.space, self._present()
