@@ -1,0 +1,125 @@
+"""C2oDE, composite differential evolution for constrained optimisation (Wang, Wang, Li and Wang, 2019).
+
+It uses no surrogate: the adaptive constraint paper builds on it and measures itself against it.
+"""
+
+from collections import deque
+from dataclasses import dataclass, field
+from typing import Annotated
+
+import numpy as np
+from pydantic import Field
+
+from algorithms.arrays import Floats, Rng
+from algorithms.base import Algorithm, Request, Settings
+from algorithms.history import History
+from algorithms.operators.constraint_handling import epsilon_better, epsilon_level, feasibility_order
+from algorithms.operators.differential import LEAST_POPULATION, composite
+from algorithms.operators.initial_design import InitialDesign
+from algorithms.surrogates.bank import SurrogateBank
+from algorithms.task import Task
+
+# A population that is infeasible, with violations this much alike, is stuck.
+_STUCK_DEVIATION = 1e-8
+
+
+class C2odeSettings(Settings):
+    """The paper's NP, its pools of F and CR, and lambda and p of the epsilon level."""
+
+    population: int = Field(50, ge=LEAST_POPULATION, le=2_000)
+    scales: tuple[Annotated[float, Field(gt=0, le=2)], ...] = Field((0.6, 0.8, 1.0), min_length=1)
+    crossover_rates: tuple[Annotated[float, Field(ge=0, le=1)], ...] = Field((0.1, 0.2, 1.0), min_length=1)
+    epsilon_decay: float = Field(6.0, ge=0, le=100)
+    epsilon_cutoff: float = Field(0.5, ge=0, lt=1)
+
+
+@dataclass
+class _Brood:
+    """The trials that compete for one place in the population; those of a restart win it outright."""
+
+    place: int
+    unasked: list[Floats]
+    restart: bool = False
+    designs: list[int] = field(default_factory=list)
+
+
+class C2ode(Algorithm):
+    """Each parent has three trials; the best by the feasibility rule replaces it by the epsilon comparison.
+
+    A generation does not wait for the last: a brood that is still out is judged at a later one.
+    """
+
+    settings_type = C2odeSettings
+    settings: C2odeSettings
+
+    def __init__(self, history: History, rng: Rng, settings: Settings, surrogates: SurrogateBank) -> None:
+        super().__init__(history, rng, settings, surrogates)
+        size = self.settings.population
+        self._initial = InitialDesign(history, rng, self.notes, size, share=0.25, latin=False)
+        self._population: list[int] = []
+        self._first_level = 0.0
+        self._unasked: deque[_Brood] = deque()
+        self._asked: list[_Brood] = []
+
+    @classmethod
+    def refusal(cls, task: Task) -> str | None:
+        return None if len(task.objectives) == 1 else "takes one objective"
+
+    def ask(self) -> Request | None:
+        if request := self._initial.ask():
+            return request
+        history = self.history
+        if history.exhausted or not history.affords():
+            return self._initial.leftover()
+        if not self._unasked:
+            self._select()
+            self._breed()
+        brood = self._unasked[0]
+        x = history.distinct(brood.unasked.pop(), self.rng)
+        if x is not None:
+            brood.designs.append(len(history))
+        if not brood.unasked:
+            self._asked.append(self._unasked.popleft())
+        return None if x is None else Request(x, reason="restart" if brood.restart else "trial")
+
+    def _select(self) -> None:
+        history, settings, population = self.history, self.settings, self._population
+        if len(population) < self._initial.size:
+            # The first population, which is also how a warm start or a rebuilt search gets one.
+            rows = np.setdiff1d(np.flatnonzero(history.complete), population)
+            ranked = rows[feasibility_order(*self._scores(rows.tolist()))]
+            population += ranked[: self._initial.size - len(population)].tolist()
+            self._first_level = float(self._scores(population)[1].max())
+        level = epsilon_level(
+            self._first_level, history.progress, settings.epsilon_decay, settings.epsilon_cutoff
+        )
+        broods, self._asked = self._asked, []
+        for brood in broods:
+            if any(map(history.is_pending, brood.designs)):
+                self._asked.append(brood)
+                continue
+            rivals = [population[brood.place], *brood.designs]
+            parent, *trials = zip(*(score.tolist() for score in self._scores(rivals)), strict=True)
+            # A trial with a failed call has an unknown score, and takes no part.
+            known = [(g, f, d) for (f, g), d in zip(trials, brood.designs, strict=True) if f == f and g == g]
+            if known:
+                violation, objective, design = min(known)
+                if brood.restart or epsilon_better((objective, violation), parent, level):
+                    population[brood.place] = design
+
+    def _breed(self) -> None:
+        settings, places = self.settings, np.arange(len(self._population))
+        objective, violation = self._scores(self._population)
+        restart = bool(violation.min() > 0 and np.ptp(violation) < 1 and violation.std() < _STUCK_DEVIATION)
+        if restart:
+            trials = self.space.uniform(len(places), self.rng)[:, None]
+        else:
+            members = self.space.to_unit(self.history.x[self._population])
+            scales, rates = settings.scales, settings.crossover_rates
+            unit = composite(members, places, objective, violation, scales, rates, self.rng)
+            trials = self.space.from_unit(unit)
+        self._unasked.extend(_Brood(place, list(brood), restart) for place, brood in enumerate(trials))
+
+    def _scores(self, designs: list[int]) -> tuple[Floats, Floats]:
+        y = self.history.y[designs]
+        return self.task.minimised(y)[:, 0], self.task.violation(y)
