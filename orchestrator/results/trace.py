@@ -23,6 +23,7 @@ _SHORTEST_SECONDS = 2.0
 # Each point sorts the front anew, so the points of a large front are further apart.
 _CHEAP_FRONT_VALUES, _WIDEST_SPACING = 2_000, 40.0
 _RECENT_PREDICTIONS = 20
+_MOST_STEP_DIGITS = 9
 
 
 @dataclass(frozen=True)
@@ -57,7 +58,11 @@ class Trace:
     def __init__(self, record: RunRecord) -> None:
         self._record = record
         self._task = task = record.layout.task
-        self.unit, self._step_sizes = _budget_steps(record)
+        unit, sizes = budget_unit(record)
+        # Steps are whole numbers, so costs below 1 are counted in tenths, hundredths and so on.
+        digits = min(max(0, math.ceil(-math.log10(sizes[sizes > 0].min()))), _MOST_STEP_DIGITS)
+        self.unit = f"{unit} x {10**digits}" if digits else unit
+        self._step_sizes: list[float] = (sizes * 10**digits).tolist()
         self.y: Floats = record.imported_y.copy()
         self._touched = set(range(len(self.y)))
         self._best: Ints = np.empty(0, dtype=int)
@@ -102,7 +107,6 @@ class Trace:
             self._feasible.update(touched[task.feasible(self.y[touched])].tolist())
             candidates = np.union1d(self._best, touched)
             self._best = candidates[task.best(self.y[candidates])]
-        offered = offered_seconds(self._record, self._time)
         return Point(
             outcomes=self._seen,
             step=round(self._spent),
@@ -115,7 +119,7 @@ class Trace:
             failures=self._failures,
             satisfied=self._met / np.where(self._measured > 0, self._measured, np.nan),
             error=self._error.copy(),
-            utilisation=min(self._busy / offered, 1.0) if offered > 0 else math.nan,
+            utilisation=utilisation(self._record, self._busy, self._time),
         )
 
     def _take(self, outcome: OutcomeRow) -> None:
@@ -157,8 +161,8 @@ class Trace:
             results.clear()
 
 
-def offered_seconds(record: RunRecord, until: float) -> float:
-    """Worker-seconds that the run had at its disposal up to a time, without the breaks between legs."""
+def utilisation(record: RunRecord, busy: float, until: float) -> float:
+    """`busy` seconds as a share of the worker-seconds that the run had up to a time, breaks left out."""
     total = 0.0
     for leg in record.legs:
         # A leg's recorded end trails a worker's clock a little, and only the next leg's start bounds it.
@@ -167,19 +171,17 @@ def offered_seconds(record: RunRecord, until: float) -> float:
         changes = [(when, workers) for when, workers in record.capacity if leg.started <= when < end]
         for (when, workers), (following, _) in zip(changes, [*changes[1:], (end, 0)], strict=False):
             total += workers * (following - when)
-    return total
+    return min(busy / total, 1.0) if total > 0 else math.nan
 
 
-def _budget_steps(record: RunRecord) -> tuple[str, list[float]]:
-    """The name of a step, and the steps that one call of each evaluator takes."""
+def budget_unit(record: RunRecord) -> tuple[str, Floats]:
+    """What the run's first budget counts, and how much of it one call of each evaluator takes, (E,)."""
     costs = record.layout.task.costs
     if not costs.any():
-        return "calls", [1.0] * len(costs)
+        return "calls", np.ones(len(costs))
     if first_study(record)["budget"].get("cost") is None:
-        return "paid calls", (costs > 0).astype(float).tolist()
-    # Steps are whole numbers, so costs below 1 are counted in tenths, hundredths and so on.
-    digits = min(max(0, math.ceil(-math.log10(costs[costs > 0].min()))), 6)
-    return f"cost x {10**digits}" if digits else "cost", (costs * 10**digits).tolist()
+        return "paid calls", (costs > 0).astype(float)
+    return "cost", costs
 
 
 def first_study(record: RunRecord) -> dict[str, Any]:

@@ -8,7 +8,8 @@ from algorithms.task import Task
 from orchestrator.bench.indicators import hypervolume
 
 _MARGIN = 0.1
-_MOST_EXACT_OBJECTIVES = 3
+# With fewer the exact volume is quick, and moocore takes no more.
+_ESTIMATED_OBJECTIVES = range(4, 32)
 _DIRECTIONS = 4_096
 
 
@@ -25,12 +26,12 @@ class VolumeScale:
         self._span = np.where(self._corner > ideal, self._corner - ideal, span)
 
     def volume(self, front: Floats) -> float:
-        """The volume that a front (n, M) dominates, with the box's as 1. It never falls as a front gains.
+        """The volume that a front (n, M) dominates, with the box's as 1.
 
-        Beyond three objectives it is an estimate, always along the same directions.
+        Beyond three objectives it is an estimate, along the same directions each time so that gains show.
         """
         unit = (front - self._corner) / self._span
         unit, corner = unit[(unit < 0).all(axis=1)], np.zeros(len(self._corner))
-        if len(corner) <= _MOST_EXACT_OBJECTIVES or len(unit) == 0:
+        if len(corner) not in _ESTIMATED_OBJECTIVES or len(unit) == 0:
             return hypervolume(unit, corner)
         return float(moocore.hv_approx(unit, ref=corner, nsamples=_DIRECTIONS, seed=1, method="DZ2019-MC"))

@@ -3,29 +3,59 @@
 import json
 from pathlib import Path
 
-import yaml
-
 from orchestrator.journal.folder import RESULT
 from orchestrator.journal.reader import RunRecord
 from orchestrator.results.result import result_of
-from orchestrator.tracking.store import without_passwords
+from orchestrator.results.tables import leading_designs
+from orchestrator.tracking.description import study_text
 
 REPORT = "report.html"
-TAGS = {}
+_TABLE = "best_designs.json"
+#: With this, MLflow shows the file as a table. Its own `log_table` appends, and so cannot refresh one.
+TAGS = {"mlflow.loggedArtifacts": json.dumps([{"path": _TABLE, "type": "table"}])}
+_MOST_COLUMNS = 200
 
 
 def write_best(record: RunRecord, into: Path) -> None:
-    """The study, the result so far and the best designs as a table."""
-    study = record.setup["study"]
-    if study["tracking"] and study["tracking"]["uri"]:
-        study["tracking"]["uri"] = without_passwords(study["tracking"]["uri"])
-    (into / "study.yaml").write_text(yaml.safe_dump(study, sort_keys=False, allow_unicode=True), "utf-8")
-    (into / RESULT).write_text(json.dumps(result_of(record).to_dict(), indent=2), "utf-8")
+    """The study, the result so far, and the best designs as a table."""
+    _write(into / "study.yaml", study_text(record))
+    _write(into / RESULT, json.dumps(result_of(record).to_dict(), indent=2, ensure_ascii=False))
+    best = leading_designs(record)
+    names, outputs = list(best.columns), record.layout.output_names
+    objectives = [outputs[output] for output in record.layout.task.objective_outputs]
+    # What is read first stands first, as MLflow shows only a few columns at a time.
+    shown = [names[0], *objectives, names[2], *record.layout.columns, *outputs]
+    place = {name: index for index, name in enumerate(names)}
+    columns = list(dict.fromkeys(shown))[:_MOST_COLUMNS]
+    rows = [[row[place[column]] for column in columns] for row in best.rows]
+    _write(into / _TABLE, json.dumps({"columns": columns, "data": rows}))
 
 
 def write_plots(record: RunRecord, into: Path) -> None:
-    """The report's main pictures."""
+    """The report's pictures that change most as a run goes on."""
+    # On use, so that the first metrics do not wait for Matplotlib.
+    from orchestrator.report import drawing
+    from orchestrator.report.facts import Facts
+    from orchestrator.report.questions import best, calls, improvement
+
+    (into / "plots").mkdir()
+    with drawing.style():
+        facts = Facts(record)
+        for name, draw in (
+            ("progress", improvement.picture),
+            ("front", best.picture),
+            ("calls", calls.picture),
+        ):
+            if picture := draw(facts):
+                picture.figure.savefig(into / "plots" / f"{name}.png", dpi=110)
 
 
 def write_report(record: RunRecord, into: Path) -> None:
     """The whole report."""
+    from orchestrator.report.page import render
+
+    _write(into / REPORT, render(record))
+
+
+def _write(path: Path, text: str) -> None:
+    path.write_text(text, "utf-8", "backslashreplace")

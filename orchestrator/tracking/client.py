@@ -15,8 +15,6 @@ from orchestrator.tracking.store import ARTIFACTS, Store, mlflow_environment
 if TYPE_CHECKING:
     from mlflow import MlflowClient
 
-_DATABASES = ("sqlite", "postgresql", "mysql", "mssql")
-
 
 def connect(store: Store) -> "MlflowClient":
     """A client of the store, which is created if it is a SQLite file that does not exist yet."""
@@ -37,15 +35,13 @@ def connect(store: Store) -> "MlflowClient":
 def experiment_id(client: "MlflowClient", store: Store, name: str, beside: Path) -> str:
     """The experiment of this name, created if need be.
 
-    A server places the artifacts itself. Those of a SQLite store go beside its file, and those of any
-    other database beside the folder `beside`.
+    A server places the artifacts itself; for a database, see `Store.artifacts`.
     """
     from mlflow.exceptions import MlflowException
 
     location = None
-    if store.uri.startswith(_DATABASES):
-        root = (store.database or beside.resolve()).parent
-        location = (root / ARTIFACTS / safe_keys([name])[0]).as_uri()
+    if store.is_database:
+        location = (store.artifacts(beside) / safe_keys([name])[0]).as_uri()
     for number in itertools.count(1):
         # A deleted experiment keeps its name, and restoring it would bring back runs that are not wanted.
         free_name = name if number == 1 else f"{name} ({number})"

@@ -4,6 +4,7 @@ Standard input brings one line of JSON with the destination, and later one more 
 The exit status is 0 if MLflow then has everything.
 """
 
+import importlib
 import json
 import os
 import select
@@ -12,6 +13,7 @@ import threading
 import time
 from pathlib import Path
 
+from orchestrator.journal.folder import JOURNAL
 from orchestrator.tracking.state import TrackingState
 from orchestrator.tracking.store import Store
 
@@ -48,8 +50,13 @@ class _Driver:
 
 def follow(folder: Path, store: Store, experiment: str, driver: _Driver) -> bool:
     """Copy until the run is over, and say whether the last copy succeeded."""
-    from orchestrator.tracking.mirror import Mirror, mirroring  # Slow, so only once the driver is watched.
+    # These take seconds, so they come once the driver is watched, and while it starts its workers.
+    importlib.import_module("mlflow")
+    from orchestrator.tracking.mirror import Mirror, mirroring
 
+    while not (folder / JOURNAL).exists():
+        if driver.done.wait(0.1) and not (folder / JOURNAL).exists():
+            return False
     mirror: Mirror | None = None
     said, failures = TrackingState(), 0
     with mirroring(folder, wait=True):

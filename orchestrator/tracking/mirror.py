@@ -93,6 +93,12 @@ class Mirror:
             if final:
                 client.set_tag(run_id, _COMPLETE_TAG, self._position)
 
+    def look_up(self) -> None:
+        """Learn the `ids` of a run that another process mirrors, if it is in the store yet."""
+        with self._connected() as client:
+            experiment, run = self._search(client)
+            self.ids = (experiment, run and run.info.run_id)
+
     @property
     def _position(self) -> str:
         record = self.record
@@ -114,15 +120,12 @@ class Mirror:
 
     def _run(self, client: "MlflowClient") -> "Run":
         if self._sent is not None:
-            run = client.get_run(str(self.ids[1]))
-            if run.info.lifecycle_stage == "active":
-                return run
+            known = client.get_run(str(self.ids[1]))
+            if known.info.lifecycle_stage == "active":
+                return known
         record = self.record
-        experiment = experiment_id(client, self._store, self._experiment, record.folder)
-        found = client.search_runs([experiment], f"tags.`{RUN_TAG}` = '{record.run_id}'", order_by=["run_id"])
-        if found:
-            run = found[0]
-        else:
+        experiment, run = self._search(client)
+        if run is None:
             tags = {RUN_TAG: record.run_id, "step": self._series.unit} | artifacts.TAGS
             started = int(record.legs[0].started * 1000)
             run = client.create_run(experiment, started, tags, record.folder.resolve().name)
@@ -134,6 +137,11 @@ class Mirror:
             ]
         self.ids = (experiment, run.info.run_id)
         return run
+
+    def _search(self, client: "MlflowClient") -> "tuple[str, Run | None]":
+        experiment = experiment_id(client, self._store, self._experiment, self.record.folder)
+        found = client.search_runs([experiment], f"tags.`{RUN_TAG}` = '{self.record.run_id}'")
+        return experiment, min(found, key=lambda run: str(run.info.run_id), default=None)
 
     def _send_description(self, client: "MlflowClient", run: "Run") -> None:
         from mlflow.entities import Param, RunTag

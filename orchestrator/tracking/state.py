@@ -26,6 +26,12 @@ class TrackingState:
         except (OSError, ValueError, TypeError):
             return cls()
 
+    @staticmethod
+    def forget(folder: Path) -> None:
+        """Drop what an earlier leg left."""
+        with suppress(OSError):
+            (folder / _FILE).unlink()
+
     def write(self, folder: Path) -> None:
         """Leave it in the folder, if the disk takes it."""
         with suppress(OSError):

@@ -20,6 +20,7 @@ _NETWORK_FAULT = re.compile(
 # Defaults, which the user's own environment overrides.
 _SETTINGS = {
     "MLFLOW_DISABLE_TELEMETRY": "true",
+    "MLFLOW_MODEL_CATALOG_URI": "",
     "MLFLOW_LOGGING_LEVEL": "WARNING",
     "MLFLOW_SUPPRESS_PRINTING_URL_TO_STDOUT": "true",
     # The journal is the queue, so a request that fails is simply made again later.
@@ -43,6 +44,11 @@ class Store:
             return cls(uri)._absolute(relative_to)
         if uri := os.environ.get("MLFLOW_TRACKING_URI", "").strip():
             return cls(uri)._absolute(Path())
+        return cls.local(folder)
+
+    @classmethod
+    def local(cls, folder: Path) -> "Store":
+        """The SQLite file beside `folder`, or inside it where its parent cannot be written."""
         folder = folder.resolve()
         database = folder.parent / DATABASE
         writable = os.access(folder.parent, os.W_OK) and (
@@ -69,10 +75,20 @@ class Store:
         """Whether it is a running `mlflow server`, which has pages of its own."""
         return self.uri.lower().startswith(("http://", "https://"))
 
-    def page(self, experiment_id: str, run_id: str, served_at: str | None = None) -> str:
+    @property
+    def is_database(self) -> bool:
+        """Whether it is a bare database, which needs a server to be seen."""
+        return self.uri.startswith(("sqlite", "postgresql", "mysql", "mssql"))
+
+    def artifacts(self, folder: Path) -> Path:
+        """Where a database's artifacts go: beside its file, or beside `folder` if it has none."""
+        return (self.database or folder.resolve()).parent / ARTIFACTS
+
+    def page(self, experiment_id: str | None, run_id: str | None, served_at: str | None = None) -> str:
         """The address of a run's charts, on this server or on the one that serves this database."""
         server = served_at or _USER_INFO.sub("", self.uri).partition("?")[0]
-        return f"{server.rstrip('/')}/#/experiments/{experiment_id}/runs/{run_id}/model-metrics"
+        route = f"/#/experiments/{experiment_id}/runs/{run_id}/model-metrics" if run_id else ""
+        return server.rstrip("/") + route
 
     def explain(self, fault: Exception) -> str:
         """One line on why the store could not be written, without its password in any form."""

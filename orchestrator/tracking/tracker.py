@@ -18,9 +18,10 @@ if TYPE_CHECKING:
 
 
 def destination(folder: Path, study: "Study") -> tuple[Store, str]:
-    """The store and the experiment of a run. One with `tracking: false` gets the defaults, for `ui`."""
-    uri, experiment = (getattr(study.tracking, key, None) for key in ("uri", "experiment"))
-    return Store.beside(folder, uri, study.folder), experiment or study.name
+    """The store and the experiment of a run. `ui` shows an untracked one without sending it anywhere."""
+    if study.tracking is False:
+        return Store.local(folder), study.name
+    return Store.beside(folder, study.tracking.uri, study.folder), study.tracking.experiment or study.name
 
 
 def child_environment() -> dict[str, str]:
@@ -32,7 +33,7 @@ def child_environment() -> dict[str, str]:
 
 
 class Tracker:
-    """Starts to follow a run whose journal is open. Nothing that happens to MLflow reaches the run."""
+    """Follows a run folder, whose journal may be yet to come. No fault of MLflow reaches the run."""
 
     def __init__(self, folder: Path, study: "Study") -> None:
         self._folder = folder.absolute()
@@ -41,7 +42,8 @@ class Tracker:
         if not self._tracked:
             return
         self._store, experiment = destination(self._folder, study)
-        TrackingState().write(self._folder)
+        self._start_error: str | None = None
+        TrackingState.forget(self._folder)
         try:
             self._follower = subprocess.Popen(
                 [sys.executable, "-P", "-m", "orchestrator.tracking.follower", str(self._folder)],
@@ -53,7 +55,7 @@ class Tracker:
                 process_group=0,  # Out of reach of the terminal's Ctrl-C.
             )
         except OSError as error:
-            TrackingState(error=f"its process did not start: {error}").write(self._folder)
+            self._start_error = f"its process did not start: {error}"
         # Not as arguments, where other users of the machine could read a password.
         self._send(json.dumps({"uri": self._store.uri, "experiment": experiment, "driver": os.getpid()}))
 
@@ -72,14 +74,20 @@ class Tracker:
         state = TrackingState.read(self._folder)
         command = f"orchestrator ui {shlex.quote(_shortest(self._folder))}"
         if status != 0:
-            cause = state.error or (
-                f"not done within {patience:g} s" if status is None else f"its process ended with {status}"
+            cause = (
+                self._start_error
+                or state.error
+                or (
+                    f"not done within {patience:g} s"
+                    if status is None
+                    else f"its process ended with {status}"
+                )
             )
             return [
                 f"MLflow at {self._store} is behind: {cause}",
                 f"Nothing is lost. It catches up from the journal at a resume, or with: {command}",
             ]
-        if self._store.is_server and state.experiment_id and state.run_id:
+        if self._store.is_server:
             return [f"MLflow: {self._store.page(state.experiment_id, state.run_id)}"]
         return [f"MLflow: {command}"]
 

@@ -1,0 +1,148 @@
+"""Is it still improving?"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from algorithms.arrays import Floats, Ints
+from orchestrator.report import drawing
+from orchestrator.report.drawing import BLUE, GREY, MOST_DOTS, RED, dots, drawable, short
+from orchestrator.report.facts import Facts, thinned
+from orchestrator.report.parts import Answer, Picture
+from orchestrator.results.trace import Trace
+from orchestrator.results.volume import VolumeScale
+from orchestrator.results.wording import amount
+
+_LATE = 0.75
+# A late gain counts if it is this share of the value, or of all that was gained.
+_SHARE_OF_VALUE, _SHARE_OF_GAIN = 1e-3, 1e-2
+_FEASIBLE = "#8fb2ec"
+
+
+@dataclass(frozen=True)
+class _Curve:
+    """The best of something so far: each `value` (r,) was a record when `spent` (r,) had been used."""
+
+    name: str
+    spent: Floats
+    value: Floats
+
+    @classmethod
+    def of(cls, name: str, spent: Floats, value: Floats, sign: float = 1.0) -> "_Curve":
+        order = np.lexsort((value * sign, spent))
+        lowest = np.minimum.accumulate(value[order] * sign)
+        records = order[np.concatenate([[True], lowest[1:] < lowest[:-1]])]
+        return cls(name, spent[records], drawable(value[records]))
+
+    def draw(self, axes: Axes, end: float, colour: str, minus: float | None = None) -> None:
+        rows = thinned(np.arange(len(self.value)), MOST_DOTS)
+        value = self.value[rows] if minus is None else abs(self.value[rows] - minus)
+        spent, value = np.append(self.spent[rows], end), np.append(value, value[-1])
+        axes.step(spent, value, color=colour, linewidth=2, where="post", marker="o", markevery=[-1], ms=4)
+
+
+def answer(facts: Facts) -> Answer:
+    """What the last quarter of the spending brought."""
+    curve = _main_curve(facts)
+    if curve is None:
+        return Answer("It is too early to say: no design is complete.")
+    blocks = [_picture(facts, curve)]
+    if facts.total == 0:
+        return Answer("It is too early to say: nothing has been spent.", blocks)
+    last = f"The last gain came at {amount(curve.spent[-1])} of {amount(facts.total)} ({facts.unit})."
+    earlier = curve.value[curve.spent <= _LATE * facts.total]
+    if len(earlier) == 0:
+        kind = "feasible" if facts.result.feasible and facts.task.constraints else "complete"
+        return Answer(f"Probably: the first {kind} design came only in the last quarter. {last}", blocks)
+    gain, whole_gain = abs(curve.value[-1] - earlier[-1]), abs(curve.value[-1] - curve.value[0])
+    if gain == 0:
+        return Answer(f"Not lately: the last quarter of the run did not improve {curve.name}. {last}", blocks)
+    counts = gain > min(_SHARE_OF_VALUE * abs(earlier[-1]), _SHARE_OF_GAIN * whole_gain)
+    relative = f", or {100 * gain / abs(earlier[-1]):.3g}%" if earlier[-1] else ""
+    change = f"the last quarter of the run improved {curve.name} by {gain:.3g}{relative}"
+    return Answer(f"{'Yes' if counts else 'Barely'}: {change}. {last}", blocks)
+
+
+def picture(facts: Facts) -> Picture | None:
+    """The best so far against the budget spent."""
+    curve = _main_curve(facts)
+    return curve and _picture(facts, curve)
+
+
+def _main_curve(facts: Facts) -> _Curve | None:
+    task, y = facts.task, facts.record.y
+    if not facts.complete.any():
+        return None
+    if not facts.feasible.any():
+        return _violation_curve(facts)
+    if len(task.objectives) == 1:
+        values = y[facts.feasible, task.objective_outputs[0]]
+        return _Curve.of(facts.objective_names[0], facts.completed_at[facts.feasible], values, task.signs[0])
+    front = task.minimised(y[facts.best])
+    # A front of one design has no extent of its own to measure by.
+    worst = front.max(axis=0) if len(front) > 1 else np.median(task.minimised(y[facts.feasible]), axis=0)
+    scale, trace = VolumeScale(task, front.min(axis=0), worst), Trace(facts.record)
+    points = [point for point in (trace.latest(), *trace.advance(), trace.latest()) if point.feasible]
+    volumes = np.array([scale.volume(task.minimised(y[point.best])) for point in points])
+    spent = np.array([point.calls @ facts.unit_sizes for point in points])
+    return _Curve.of("the hypervolume", spent, volumes, -1.0)
+
+
+def _violation_curve(facts: Facts) -> _Curve:
+    violation = facts.task.violation(facts.record.y[facts.complete])
+    return _Curve.of("the least violation", facts.completed_at[facts.complete], violation)
+
+
+def _picture(facts: Facts, curve: _Curve) -> Picture:
+    has_objective = facts.feasible.any()
+    is_single = has_objective and len(facts.objective_names) == 1
+    violation = _violation_curve(facts)
+    has_violation = not has_objective or len(violation.value) > 2
+    has_gap = is_single and len(curve.value) > 2
+    figure, panels = drawing.panels(int(has_objective) + int(has_gap) + int(has_violation), 3.3)
+    for axes in panels:
+        axes.set(xlabel=facts.unit, xlim=(-0.02 * (facts.total or 1), 1.02 * (facts.total or 1)))
+    captions = []
+    if is_single:
+        _draw_designs(facts, panels[0], curve)
+        captions.append("Each dot is a complete design, grey if it is infeasible.")
+    elif has_objective:
+        panels[0].set_title("Hypervolume")
+        captions.append("The hypervolume is the share of a box round the latest front that is dominated.")
+    if has_objective:
+        curve.draw(panels[0], facts.total, BLUE)
+    if has_gap:
+        before_last = _Curve(curve.name, curve.spent[:-1], curve.value[:-1])
+        before_last.draw(panels[1], curve.spent[-1], BLUE, minus=curve.value[-1])
+        _logarithmic(panels[1], "Distance from the latest best")
+    if has_violation:
+        broken = violation.value > 0
+        end = violation.spent[-1] if has_objective else facts.total
+        _Curve(violation.name, violation.spent[broken], violation.value[broken]).draw(panels[-1], end, RED)
+        _logarithmic(panels[-1], "Least violation")
+        captions.append("The violation is the sum of what a design's constraints miss by.")
+    return Picture(figure, " ".join(captions))
+
+
+def _draw_designs(facts: Facts, axes: Axes, curve: _Curve) -> None:
+    values = facts.record.y[:, facts.task.objective_outputs[0]]
+    layers: list[tuple[Ints, str]] = [
+        (np.flatnonzero(facts.complete & ~facts.feasible), GREY),
+        (np.flatnonzero(facts.feasible), _FEASIBLE),
+    ]
+    for designs, colour in layers:
+        rows = thinned(designs, MOST_DOTS)
+        dots(axes, facts.completed_at[rows], values[rows], colour, 12, alpha=0.8)
+    sign = facts.task.signs[0]
+    ends = drawing.view_range(values[facts.complete] * sign, curve.value[-1:] * sign)
+    axes.set_ylim(*sorted(end * sign for end in ends))
+    axes.set_title(f"Best {short(curve.name)}")
+
+
+def _logarithmic(axes: Axes, title: str) -> None:
+    axes.set(title=title, yscale="log")
+    # Matplotlib's own labels for this scale are formulas, which are turned off.
+    low, high = axes.get_ylim()
+    axes.yaxis.set_major_formatter("{x:.3g}")
+    axes.yaxis.set_minor_formatter("{x:.3g}" if high < 12 * low else "")

@@ -1,0 +1,127 @@
+"""How far can the surrogates be trusted?"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from algorithms.arrays import Floats
+from orchestrator.journal.format import unpack
+from orchestrator.report import drawing
+from orchestrator.report.drawing import BLUE, GREY, INK, RED, dots, short
+from orchestrator.report.facts import Facts, thinned
+from orchestrator.report.parts import Answer, Cell, Grid, Picture, listed, percent
+from orchestrator.report.ranks import rank_correlation
+
+_FEWEST_PREDICTIONS = 5
+_GOOD, _FAIR = 0.8, 0.5
+_MOST_ROWS, _MOST_DRAWN, _DOTS_A_PANEL = 200, 12, 600
+
+
+@dataclass(frozen=True)
+class _Score:
+    """What was `predicted` (m,) for an output before each of its calls, and then `measured` (m,)."""
+
+    output: int
+    name: str
+    predicted: Floats
+    measured: Floats
+
+    @property
+    def errors(self) -> Floats:
+        return abs(self.predicted - self.measured)
+
+    @property
+    def correlation(self) -> float:
+        return rank_correlation(self.predicted, self.measured)
+
+    @property
+    def verdict(self) -> Cell:
+        correlation = self.correlation
+        if len(self.measured) < _FEWEST_PREDICTIONS or math.isnan(correlation):
+            return Cell("too early" if len(self.measured) < _FEWEST_PREDICTIONS else "constant", "quiet")
+        if correlation >= _GOOD:
+            return Cell("good", "good")
+        return Cell("fair", "warn") if correlation >= _FAIR else Cell("poor", "bad")
+
+
+def answer(facts: Facts) -> Answer:
+    """Predictions made before a call against what the call measured."""
+    scores = _scores(facts)
+    if not scores:
+        return Answer("No measured value had been predicted: the search has used no surrogate so far.")
+    verdicts = [score.verdict.text for score in scores]
+    clauses = [
+        f"{verdict} for {listed(names)}"
+        for verdict in ("good", "fair", "poor")
+        if (names := [score.name for score, its in zip(scores, verdicts, strict=True) if its == verdict])
+    ]
+    text = f"Their predictions were {'; '.join(clauses)}." if clauses else "It is too early to say."
+    note = (
+        "Each prediction was recorded before its call was made. "
+        f"Good is a rank correlation of {_GOOD} or more, and fair of {_FAIR}. "
+        "The best design never rests on a prediction: all its values are measured."
+    )
+    return Answer(text, [_picture(facts, scores), _table(facts, scores)], note)
+
+
+def _scores(facts: Facts) -> list[_Score]:
+    """The objectives first."""
+    foreseen: dict[int, tuple[list[bytes], list[bytes]]] = {}
+    for call, outcome in zip(facts.calls, facts.record.outcomes, strict=True):
+        if call.expected and outcome.outputs:
+            expected, outputs = foreseen.setdefault(call.evaluator, ([], []))
+            expected.append(call.expected)
+            outputs.append(outcome.outputs)
+    scores = []
+    for evaluator, packed in foreseen.items():
+        predicted, measured = (
+            drawing.drawable(unpack(b"".join(rows))).reshape(len(rows), -1) for rows in packed
+        )
+        for column, output in enumerate(facts.task.evaluators[evaluator].outputs):
+            if (known := ~np.isnan(predicted[:, column])).any():
+                name = facts.layout.output_names[output]
+                scores.append(_Score(output, name, predicted[known, column], measured[known, column]))
+    return sorted(scores, key=lambda score: (score.name not in facts.objective_names, score.output))
+
+
+def _table(facts: Facts, scores: list[_Score]) -> Grid:
+    constraints = {constraint.output: constraint for constraint in facts.task.constraints}
+    rows: list[list[str | Cell]] = []
+    for score in scores[:_MOST_ROWS]:
+        errors, side = score.errors, Cell()
+        if limit := constraints.get(score.output):
+            foreseen, met = ((limit.low <= v) & (v <= limit.high) for v in (score.predicted, score.measured))
+            right = float(np.mean(foreseen == met))
+            side = Cell(percent(right), bar=right)
+        medians = [f"{np.median(part):.3g}" for part in (errors, errors[len(errors) * 3 // 4 :])]
+        correlation = "" if math.isnan(score.correlation) else f"{score.correlation:.2f}"
+        rows.append([score.name, score.verdict, f"{len(errors):,}", correlation, *medians, side])
+    header = ["Output", "Trust", "Predictions", "Rank correlation", "Median error", "In the last quarter"]
+    header.append("Right side of the limit" if constraints else "")
+    return Grid("", header, rows, len(scores) - len(rows), 2, folded=len(rows) > 40)
+
+
+def _picture(facts: Facts, scores: list[_Score]) -> Picture:
+    drawn = scores[:_MOST_DRAWN]
+    figure, panels = drawing.panels(len(drawn), 2.3 if len(drawn) > 4 else 3.0, columns=4)
+    for axes, score in zip(panels, drawn, strict=True):
+        rows = thinned(np.arange(len(score.measured)), _DOTS_A_PANEL)
+        for part, colour in zip(np.split(rows, [len(rows) // 2]), (GREY, BLUE), strict=True):
+            dots(axes, score.measured[part], score.predicted[part], colour, 10, alpha=0.75)
+        ends = drawing.view_range(score.measured, np.quantile(score.predicted, [0.25, 0.75]))
+        axes.plot(ends, ends, color=INK, linewidth=0.7)
+        for limit in facts.task.limits[:, facts.task.constraint_outputs == score.output].flat:
+            if ends[0] < limit < ends[1]:
+                axes.plot([limit, limit, np.nan, *ends], [*ends, np.nan, limit, limit], ":", color=RED, lw=1)
+        axes.set(xlim=ends, ylim=ends, title=short(score.name, 22))
+        axes.locator_params(nbins=3)
+    figure.supxlabel("measured", size=9)
+    figure.supylabel("predicted", size=9)
+    drawing.legend(figure, {"first half of the calls": GREY, "second half": BLUE})
+    caption = "A perfect surrogate lies on the diagonal." + " Dotted lines are limits." * bool(
+        facts.task.constraints
+    )
+    if len(drawn) < len(scores):
+        caption += f" The first {len(drawn)} of {len(scores):,} outputs are drawn."
+    return Picture(figure, caption)

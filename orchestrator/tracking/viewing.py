@@ -1,0 +1,112 @@
+"""What `orchestrator ui` does: find the store, catch it up from the journals, and show it."""
+
+import os
+import signal
+import sys
+import webbrowser
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass
+from pathlib import Path
+
+from orchestrator.errors import InputError, RunError
+from orchestrator.journal.folder import JOURNAL
+from orchestrator.journal.reader import RunRecord
+from orchestrator.tracking.client import connect
+from orchestrator.tracking.mirror import Mirror, mirroring
+from orchestrator.tracking.server import LocalServer
+from orchestrator.tracking.state import TrackingState
+from orchestrator.tracking.store import DATABASE, Store
+from orchestrator.tracking.tracker import destination
+
+
+@dataclass(frozen=True)
+class _Subject:
+    """A store that lies beside the folder `beside`, and its runs as (folder, experiment), the newest last."""
+
+    store: Store
+    beside: Path
+    runs: list[tuple[Path, str]]
+
+
+def view(folder: Path | None, port: int | None, browser: bool) -> None:
+    """Print the address of a run, or of the newest in a folder of runs, and serve it if nothing else does."""
+    subject = _find(folder or (Path("runs") if Path("runs").is_dir() else Path()))
+    store = subject.store
+    print(f"Bringing MLflow at {store} up to date.", file=sys.stderr)
+    if not store.is_database:
+        state = _catch_up(subject)
+        if store.is_server:
+            _announce(store.page(state.experiment_id, state.run_id), browser)
+        return
+    with _explained(store):
+        connect(store)  # Before the server, which would create a missing store with less care.
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    signal.signal(signal.SIGHUP, signal.default_int_handler)
+    with LocalServer(store, subject.beside, port) as server:
+        state = _catch_up(subject)
+        server.wait_until_ready()
+        # Once it serves, Ctrl-C is the ordinary way to end.
+        with suppress(KeyboardInterrupt):
+            _announce(store.page(state.experiment_id, state.run_id, server.address), browser)
+            print("Serving this machine only. Ctrl-C stops it.", file=sys.stderr)
+            server.wait()
+
+
+def _find(folder: Path) -> _Subject:
+    if (folder / JOURNAL).exists():
+        store, experiment = destination(folder, RunRecord(folder).study)
+        return _Subject(store, folder, [(folder, experiment)])
+    if not folder.is_dir():
+        raise InputError(f"{folder} is not a folder")
+    runs: dict[Store, list[tuple[Path, str]]] = {}
+    newest = None
+    for journal in sorted(folder.glob(f"*/{JOURNAL}"), key=lambda path: path.stat().st_mtime):
+        try:
+            study = RunRecord(journal.parent).study
+        except InputError as error:
+            print(f"Left out: {error}", file=sys.stderr)
+            continue
+        if study.tracking is not False:
+            newest, experiment = destination(journal.parent, study)
+            runs.setdefault(newest, []).append((journal.parent, experiment))
+    if newest is not None:
+        return _Subject(newest, runs[newest][-1][0], runs[newest])
+    # A store whose run folders are gone, or the one beside the output of `orchestrator bench`.
+    for store in (Store.at(folder / DATABASE), Store.beside(folder)):
+        if store.database is None or store.database.exists():
+            return _Subject(store, folder, [])
+    raise InputError(f"{folder.resolve()} holds no tracked run and no MLflow store: give a run folder")
+
+
+def _catch_up(subject: _Subject) -> TrackingState:
+    """The state of the newest run."""
+    state = TrackingState()
+    for folder, experiment in subject.runs:
+        with mirroring(folder, wait=False) as is_free, _explained(subject.store):
+            mirror = Mirror(folder, subject.store, experiment)
+            if is_free:
+                mirror.send_progress()
+                mirror.send_artifacts(final=True)
+                TrackingState(*mirror.ids).write(folder)
+            else:  # A live run, which its own process keeps up to date.
+                mirror.look_up()
+            state = TrackingState(*mirror.ids)
+    return state
+
+
+@contextmanager
+def _explained(store: Store) -> Iterator[None]:
+    try:
+        yield
+    except Exception as fault:
+        cause = store.explain(fault)
+        raise RunError(f"MLflow at {store} cannot be brought up to date: {cause}") from None
+
+
+def _announce(address: str, browser: bool) -> None:
+    print(address, flush=True)
+    # Without a screen, Python would start a text browser in this terminal.
+    has_screen = sys.platform == "darwin" or "DISPLAY" in os.environ or "WAYLAND_DISPLAY" in os.environ
+    if browser and has_screen and sys.stdout.isatty():
+        webbrowser.open(address)
