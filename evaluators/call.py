@@ -41,3 +41,14 @@ class Evaluator(Protocol):
 
     def __call__(self, call: Call) -> Outcome:
         """Never raises for a fault of the user's code or program: that is a failed outcome."""
+
+    def close(self) -> None:
+        """From any thread: kill its running calls, which then fail, and release what it holds."""
+
+
+STOPPED = Outcome("failed", error="stopped: the run is ending")
+
+
+def timed_out(timeout: float, details: Mapping[str, object]) -> Outcome:
+    """The outcome of a call that was killed after `timeout` seconds."""
+    return Outcome("timed out", error=f"still running after {timeout:g} s", details=details)

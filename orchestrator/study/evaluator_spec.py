@@ -161,6 +161,8 @@ class DakotaSpec(_Keys):
     parameters: Text = "params.in"
     results: Text = "results.out"
     format: Literal["standard", "aprepro"] = "standard"
+    components: Annotated[list[Text], BeforeValidator(as_list)] = []
+    verbatim: bool = False
 
 
 class ProblemColumns(_Keys):
@@ -200,8 +202,8 @@ class EvaluatorSpec(_Keys):
         return tuple(self.outputs)
 
     def with_default_output(self, name: str) -> Self:
-        """Itself, or for a Python evaluator that states no `outputs`, a copy with the one output `name`."""
-        if self.python is None or "outputs" in self.model_fields_set:
+        """Itself, or if it is no command and states no `outputs`, a copy with the one output `name`."""
+        if self.command is not None or "outputs" in self.model_fields_set:
             return self
         return self.model_copy(update={"outputs": {name: ReaderSpec()}})
 
@@ -268,11 +270,6 @@ class EvaluatorSpec(_Keys):
         readers = [name for name, reader in self.outputs.items() if not reader.is_default]
         if len(kinds) > 1:
             raise ValueError(f"give one of {' and '.join(kinds)}, not both")
-        if not kinds and not (self.needs and self.outputs and all(r.file for r in self.outputs.values())):
-            raise ValueError(
-                "give `python` or `command`; or, to read what a prerequisite left, `needs` and a `file` "
-                "for each output"
-            )
         if self.command is None:
             for key in _COMMAND_KEYS:
                 if getattr(self, key) != type(self).model_fields[key].default:

@@ -17,6 +17,8 @@ from pydantic import (
     model_validator,
 )
 
+from evaluators.reading.patterns import outer_groups
+
 
 def as_text(value: object) -> str:
     """A word of a command or a name, which YAML may have read as a number."""
@@ -50,19 +52,6 @@ def _compiles(pattern: str) -> str:
     if "\b" in pattern:
         raise ValueError(r"double quotes turned \b into a backspace: put the pattern in single quotes")
     return pattern
-
-
-def _outer_groups(pattern: str) -> int:
-    r"""How many capturing groups lie in no other: `(\d+(\.\d+)?)` has one."""
-    count = 0
-    capturing: list[bool] = []
-    for token in re.findall(r"\\.|\[\^?\]?(?:\\.|[^]\\])*\]|\(\?P<|\(\??|\)", pattern):
-        if token.startswith("("):
-            count += token != "(?" and not any(capturing)
-            capturing.append(token != "(?")
-        elif token == ")" and capturing:
-            capturing.pop()
-    return count
 
 
 Text = Annotated[str, BeforeValidator(as_text), Field(min_length=1)]
@@ -99,7 +88,7 @@ class ReaderSpec(BaseModel):
     @classmethod
     def _one_group(cls, regex: str | None) -> str | None:
         compiled = re.compile(regex or "")
-        if "value" not in compiled.groupindex and _outer_groups(compiled.pattern) > 1:
+        if "value" not in compiled.groupindex and len(outer_groups(compiled.pattern)) > 1:
             raise ValueError(
                 "has several groups: mark the number as (?P<value>...), or the others as (?:...)"
             )

@@ -1,0 +1,133 @@
+"""Evaluators that run a program in a folder of its own, or only read what an earlier one left."""
+
+import errno
+import os
+import sys
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+
+from evaluators.call import STOPPED, Call, Outcome, timed_out
+from evaluators.command.outputs import find_output, read_outputs
+from evaluators.command.recipe import OUTPUTS_FILE, Launch, Recipe
+from evaluators.errors import CallError, shorten
+from evaluators.folders.archive import make_room
+from evaluators.folders.call_folder import CallFolder, FolderRules, call_folder
+from evaluators.folders.keeping import file_name
+from evaluators.processes.environment import call_environment
+from evaluators.processes.guard import Exit, Guard, borrowed_guard, dismiss_free_guards
+from evaluators.processes.switch import Switch
+from evaluators.reading.reader import Reader, first_line_matching
+from evaluators.reading.text import tail
+
+
+def search_path(path: str, folder: Path, *, folder_first: bool = False) -> str:
+    """PATH for a command: it also finds the programs in its folder, and the Python that runs this."""
+    entries = [str(folder), path] if folder_first else [path, str(folder)]
+    return os.pathsep.join([*entries, str(Path(sys.executable).parent)])
+
+
+@dataclass(frozen=True)
+class Command:
+    """`bundle` is an archive of the files that each call starts with. With no `recipe`, nothing is run."""
+
+    name: str
+    recipe: Recipe | None
+    readers: tuple[Reader, ...] = ()
+    bundle: bytes | None = None
+    timeout: float | None = None
+    exit_codes: tuple[int, ...] = (0,)
+    fail_on: str | None = None
+    rules: FolderRules = field(default_factory=FolderRules)
+    _switch: Switch = field(default_factory=Switch, init=False)
+
+    def __call__(self, call: Call) -> Outcome:
+        if self._switch.is_off:
+            return STOPPED
+        try:
+            with borrowed_guard() as guard, call_folder(guard.scratch, call, self.rules) as folder:
+                outcome = self._attempt(call, guard, folder)
+                return outcome if outcome is STOPPED else folder.attach(outcome)
+        except OSError as error:
+            return Outcome("failed", error=f"cannot use the call's folder: {error}")
+        finally:
+            if self._switch.is_off:
+                dismiss_free_guards()
+
+    def close(self) -> None:
+        """Kill its running calls, and end the guards that are idle."""
+        self._switch.turn_off()
+        dismiss_free_guards()
+
+    def _attempt(self, call: Call, guard: Guard, folder: CallFolder) -> Outcome:
+        try:
+            if self.recipe is None:
+                folder.fill(call, self.bundle)
+                return read_outputs(self.readers, folder, None)
+            launch = self.recipe.launch(call)
+            # A prerequisite's results must not pass for this call's.
+            folder.fill(call, self.bundle, without=[launch.results or OUTPUTS_FILE])
+            for name, data in launch.inputs.items():
+                folder.write(name, data)
+        except (CallError, ValueError) as error:
+            return Outcome("failed", error=str(error))
+        stdout, stderr = (make_room(folder.path, f"{file_name(self.name)}.{s}") for s in ("stdout", "stderr"))
+        details: dict[str, object] = {"command": shorten(launch.shown, 2000)}
+        try:
+            ending, expired = self._run(launch, guard, folder.path, stdout, stderr)
+        except OSError as error:
+            return Outcome("failed", error=_cannot_start(launch.argv[0], error), details=details)
+        if self._switch.is_off:
+            return STOPPED
+        details["exit_status"] = ending.status
+        if expired and self.timeout:
+            outcome = timed_out(self.timeout, {})
+        else:
+            outcome = self._judge(launch, ending, folder, stdout, stderr)
+        if outcome.status != "done":
+            details |= {log.suffix[1:]: text for log in (stdout, stderr) if (text := tail(log))}
+        return replace(outcome, details=details | dict(outcome.details))
+
+    def _run(
+        self, launch: Launch, guard: Guard, folder: Path, stdout: Path, stderr: Path
+    ) -> tuple[Exit, bool]:
+        """How the program ended, and whether by its timeout."""
+        assert self.recipe is not None
+        env = call_environment(self.recipe.cpus, launch.env)
+        env["PATH"] = search_path(env.get("PATH", os.defpath), folder, folder_first=bool(self.recipe.dakota))
+        env["PWD"] = str(folder)
+        with Path(os.devnull).open("rb") as nothing, stdout.open("ab") as out, stderr.open("ab") as err:
+            guard.start(launch.argv, folder, env, [nothing.fileno(), out.fileno(), err.fileno()])
+        with self._switch.watching(guard.stop, self.timeout) as watch:
+            return guard.wait(), watch.expired
+
+    def _judge(self, launch: Launch, ending: Exit, folder: CallFolder, stdout: Path, stderr: Path) -> Outcome:
+        assert self.recipe is not None
+        try:
+            for log in (stdout, stderr):
+                if self.fail_on and log.exists() and (line := first_line_matching(log, self.fail_on)):
+                    raise CallError(f"the command printed: {line}")
+            if ending.status not in self.exit_codes:
+                said = (tail(stderr) or tail(stdout)).rpartition("\n")[2].strip()
+                raise CallError(f"the command {ending}" + (f": {shorten(said)}" if said else ""))
+        except CallError as error:
+            return Outcome("failed", error=str(error))
+        if self.recipe.dakota and launch.results:
+            try:
+                path = find_output(folder, launch.results, must_be_new=True)
+                outcome = Outcome("done", self.recipe.dakota.format.results(path))
+            except CallError as error:
+                outcome = Outcome("failed", error=f"cannot read {launch.results}: {error}")
+        else:
+            outcome = read_outputs(self.readers, folder, stdout)
+        if ending.strays and outcome.error:
+            note = "the command left processes running, which were killed: it must wait for its solver"
+            return replace(outcome, error=f"{outcome.error}\n{note}")
+        return outcome
+
+
+def _cannot_start(program: str, error: OSError) -> str:
+    advice = {
+        errno.ENOENT: "; it, or the interpreter in its #! line, is not on this node",
+        errno.EACCES: "; if the temporary folder forbids programs, set TMPDIR to another",
+    }
+    return f"cannot start {program}: {error.strerror}{advice.get(error.errno or 0, '')}"

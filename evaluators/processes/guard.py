@@ -1,0 +1,197 @@
+"""The owner's side of the guard, which runs a child and kills its whole tree."""
+
+import os
+import select
+import shutil
+import signal
+import socket
+import subprocess
+import sys
+import tempfile
+import threading
+from abc import ABC, abstractmethod
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass
+from pathlib import Path
+
+from evaluators.processes import guard_program
+from evaluators.processes.switch import SLICE_SECONDS
+
+
+@dataclass(frozen=True)
+class Exit:
+    """A negative `status` is a signal. `strays` counts the processes that had to be killed."""
+
+    status: int
+    strays: int = 0
+
+    def __str__(self) -> str:
+        with suppress(ValueError):
+            if self.status < 0:
+                return f"was killed by {signal.Signals(-self.status).name}"
+            if self.status > 128:
+                return f"exited with status {self.status} ({signal.Signals(self.status - 128).name})"
+        return f"exited with status {self.status}"
+
+
+def is_readable(descriptor: int, seconds: float) -> bool:
+    """Whether a pipe or socket has data or has ended, within some time."""
+    poller = select.poll()
+    poller.register(descriptor, select.POLLIN)
+    return bool(poller.poll(seconds * 1000))
+
+
+class Guard(ABC):
+    """Runs one child at a time. `scratch` is a private folder that goes when the guard does."""
+
+    def __init__(self) -> None:
+        self.scratch = Path(tempfile.mkdtemp(prefix="saea-")).resolve()
+
+    @property
+    @abstractmethod
+    def is_free(self) -> bool:
+        """Whether it can start a child."""
+
+    @abstractmethod
+    def start(self, argv: Sequence[str], cwd: Path, env: Mapping[str, str], streams: Sequence[int]) -> None:
+        """Start a child on three streams. If it cannot start, this or `wait` raises OSError."""
+
+    @abstractmethod
+    def wait(self) -> Exit:
+        """Wait until the child and all that it started are gone."""
+
+    @abstractmethod
+    def stop(self) -> None:
+        """From any thread, begin to kill the tree."""
+
+    @abstractmethod
+    def close(self) -> None:
+        """Kill the tree, wait for that, and remove the scratch folder."""
+
+
+class PosixGuard(Guard):
+    """Its children are gone even after SIGKILL of this process."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._busy = False
+        self._sending = threading.Lock()
+        self._channel, theirs = socket.socketpair()
+        self._channel.settimeout(None)
+        with theirs:
+            theirs.settimeout(None)
+            self._process = subprocess.Popen(
+                [sys.executable, "-I", "-S", guard_program.__file__, str(os.getpid()), str(self.scratch)],
+                stdin=theirs,
+                stdout=subprocess.DEVNULL,
+                cwd="/",
+                start_new_session=True,
+            )
+
+    @property
+    def is_free(self) -> bool:
+        return not self._busy and self.scratch.is_dir() and not is_readable(self._channel.fileno(), 0)
+
+    def start(self, argv: Sequence[str], cwd: Path, env: Mapping[str, str], streams: Sequence[int]) -> None:
+        self._busy = True
+        with self._sending:
+            guard_program.send(self._channel, ("start", list(argv), str(cwd), dict(env)), streams)
+
+    def wait(self) -> Exit:
+        while not is_readable(self._channel.fileno(), SLICE_SECONDS):
+            pass
+        try:
+            (kind, first, second), _ = guard_program.receive(self._channel)
+        except EOFError:
+            # The guard was killed; its other half is clearing up.
+            self._process.wait()
+            return Exit(-signal.SIGKILL)
+        self._busy = False
+        if kind == "refused":
+            raise OSError(first, second)
+        return Exit(first, second)
+
+    def stop(self) -> None:
+        with self._sending, suppress(OSError):
+            guard_program.send(self._channel, ("stop",))
+
+    def close(self) -> None:
+        with self._sending, suppress(OSError), self._channel:
+            self._channel.shutdown(socket.SHUT_RDWR)
+        self._process.wait()
+        shutil.rmtree(self.scratch, ignore_errors=True)
+
+
+class PlainGuard(Guard):
+    """For Windows: kills the descendants that it can see, and only while this process lives."""
+
+    _child: "subprocess.Popen[bytes] | None" = None
+
+    @property
+    def is_free(self) -> bool:
+        return self._child is None and self.scratch.is_dir()
+
+    def start(self, argv: Sequence[str], cwd: Path, env: Mapping[str, str], streams: Sequence[int]) -> None:
+        stdin, stdout, stderr = streams
+        self._child = subprocess.Popen(argv, cwd=cwd, env=env, stdin=stdin, stdout=stdout, stderr=stderr)
+
+    def wait(self) -> Exit:
+        assert self._child is not None
+        status = self._child.wait()
+        self._child = None
+        return Exit(status)
+
+    def stop(self) -> None:
+        import psutil
+
+        if (child := self._child) and child.poll() is None:
+            with suppress(psutil.Error):
+                root = psutil.Process(child.pid)
+                for process in [root, *root.children(recursive=True)]:
+                    with suppress(psutil.Error):
+                        process.kill()
+
+    def close(self) -> None:
+        if self._child:
+            self.stop()
+            self.wait()
+        shutil.rmtree(self.scratch, ignore_errors=True)
+
+
+def new_guard() -> Guard:
+    """The best guard that this system allows."""
+    return PosixGuard() if os.name == "posix" else PlainGuard()
+
+
+# Starting a guard takes far longer than a trivial command, so free ones wait here. Popping is atomic.
+_free: list[Guard] = []
+if os.name == "posix":
+    os.register_at_fork(after_in_child=_free.clear)
+
+
+def _take_free() -> Guard | None:
+    with suppress(IndexError):
+        while not (guard := _free.pop()).is_free:
+            guard.close()
+        return guard
+    return None
+
+
+@contextmanager
+def borrowed_guard() -> Iterator[Guard]:
+    """A free guard. If the block is left with the child still running, its tree is killed."""
+    guard = _take_free() or new_guard()
+    try:
+        yield guard
+    finally:
+        if guard.is_free:
+            _free.append(guard)
+        else:
+            guard.close()
+
+
+def dismiss_free_guards() -> None:
+    """End the guards that no call is using."""
+    while guard := _take_free():
+        guard.close()

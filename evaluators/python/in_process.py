@@ -1,0 +1,25 @@
+"""A function that runs in the calling thread, where closures and debuggers work."""
+
+from dataclasses import dataclass, field
+
+from evaluators.call import Call, Outcome
+from evaluators.folders.call_folder import FolderRules, call_folder
+from evaluators.python.calling import UserFunction
+
+
+@dataclass(frozen=True)
+class InProcess:
+    """Nothing can time it out or kill it."""
+
+    function: UserFunction
+    rules: FolderRules = field(default_factory=FolderRules)
+
+    def __call__(self, call: Call) -> Outcome:
+        if "folder" not in self.function.extras:
+            return self.function(call)
+        with call_folder(None, call, self.rules) as folder:
+            folder.fill(call)
+            return folder.attach(self.function(call, folder.path))
+
+    def close(self) -> None:
+        """It holds nothing, and a thread cannot be killed."""

@@ -1,0 +1,188 @@
+"""A function that runs in a guarded child process, so that a crash or a timeout costs one call."""
+
+import os
+import pickle
+import sys
+import threading
+from collections.abc import Mapping
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any
+
+from evaluators.call import STOPPED, Call, Outcome, timed_out
+from evaluators.folders.call_folder import FolderRules, call_folder
+from evaluators.processes.environment import call_environment, expand
+from evaluators.processes.guard import is_readable, new_guard
+from evaluators.processes.switch import SLICE_SECONDS, Switch
+from evaluators.python.portable import Files, Portable
+from evaluators.reading.text import tail
+
+#: Imports do not count against a call's timeout, but they too must end.
+_LEAST_LOADING_SECONDS = 600.0
+_BOOTSTRAP = (
+    "import sys; sys.path.insert(0, sys.argv.pop()); import evaluators.python.host as host; "
+    "sys.path.append(sys.path.pop(0)); host.main()"
+)
+
+
+class _Host:
+    """One child process, and the functions that it has loaded with the extra parameters of each."""
+
+    def __init__(self, environment: Mapping[str, str]) -> None:
+        self.guard = new_guard()
+        self.loaded: dict[str, tuple[str, ...]] = {}
+        self.log = self.guard.scratch / "output"
+        self.has_ended = False
+        their_input, requests = os.pipe()
+        replies, their_output = os.pipe()
+        self._requests, self._replies = os.fdopen(requests, "wb"), os.fdopen(replies, "rb")
+        argv = [sys.executable, "-P", "-u", "-B", "-c", _BOOTSTRAP, str(Path(__file__).parents[2])]
+        try:
+            with self.log.open("ab") as log:
+                self.guard.start(
+                    argv, self.guard.scratch, environment, [their_input, their_output, log.fileno()]
+                )
+        finally:
+            os.close(their_input)
+            os.close(their_output)
+
+    @property
+    def is_ready(self) -> bool:
+        died_idle = os.name == "posix" and is_readable(self._replies.fileno(), 0)
+        return not (self.has_ended or died_idle) and self.log.exists()
+
+    def ask(self, *messages: object) -> Any:
+        """The reply, or None if the process ended."""
+        self.has_ended = True
+        try:
+            for message in messages:
+                pickle.dump(message, self._requests)
+            self._requests.flush()
+            while os.name == "posix" and not is_readable(self._replies.fileno(), SLICE_SECONDS):
+                pass
+            reply = pickle.load(self._replies)
+        except (EOFError, OSError, pickle.UnpicklingError):
+            return None
+        self.has_ended = False
+        return reply
+
+    def close(self) -> None:
+        with suppress(OSError):
+            self._requests.close()
+        # An idle host now ends by itself, which runs the user's exit handlers and flushes their files.
+        if not self.has_ended and os.name == "posix":
+            is_readable(self._replies.fileno(), 2.0)
+        self._replies.close()
+        self.guard.close()
+
+
+# Evaluators of one run that have the same files and environment share their idle hosts.
+_idle: dict[tuple[str, ...], list[_Host]] = {}
+_idle_lock = threading.Lock()
+if os.name == "posix":
+    os.register_at_fork(after_in_child=_idle.clear)
+
+
+def _dismiss(run: str, *, others: bool = False) -> None:
+    with _idle_lock:
+        hosts = [host for key in list(_idle) if (key[0] != run) == others for host in _idle.pop(key)]
+    for host in hosts:
+        host.close()
+
+
+@dataclass(frozen=True)
+class Isolated:
+    """`run` tells this run's evaluators from those of an earlier one in the same worker."""
+
+    name: str
+    run: str
+    function: Portable
+    files: Files
+    outputs: tuple[str, ...]
+    has_needs: bool = False
+    search_path: tuple[str, ...] = ()
+    cpus: float = 1
+    env: Mapping[str, str] = field(default_factory=dict)
+    timeout: float | None = None
+    rules: FolderRules = field(default_factory=FolderRules)
+    #: Whether a call that went well also reports what it printed.
+    verbose: bool = False
+    _switch: Switch = field(default_factory=Switch, init=False)
+
+    def __call__(self, call: Call) -> Outcome:
+        if self._switch.is_off:
+            return STOPPED
+        # Ray names a task's GPUs in the environment, which a running process cannot follow.
+        gpus = [value for name, value in os.environ.items() if name.endswith("_VISIBLE_DEVICES")]
+        key = (self.run, self.files.digest, repr((self.cpus, self.env, gpus)))
+        host = self._take_host(key)
+        try:
+            os.truncate(host.log, 0)
+            return self._load(host) or self._call(host, call)
+        finally:
+            with _idle_lock:
+                if reusable := host.is_ready and not self._switch.is_off:
+                    _idle.setdefault(key, []).append(host)
+            if not reusable:
+                host.close()
+
+    def close(self) -> None:
+        """Kill its running calls, and end the run's idle processes."""
+        self._switch.turn_off()
+        _dismiss(self.run)
+
+    def _take_host(self, key: tuple[str, ...]) -> _Host:
+        while True:
+            with _idle_lock:
+                host = _idle[key].pop() if _idle.get(key) else None
+            if host is None:
+                _dismiss(self.run, others=True)
+                return _Host(call_environment(self.cpus, {name: expand(v) for name, v in self.env.items()}))
+            if host.is_ready:
+                return host
+            host.close()
+
+    def _load(self, host: _Host) -> Outcome | None:
+        """None once the host has the function."""
+        if self.name in host.loaded:
+            return None
+        first = [] if host.loaded else [(self.files, host.guard.scratch, self.search_path)]
+        timeout = self.timeout and max(self.timeout, _LEAST_LOADING_SECONDS)
+        request = ("load", self.name, self.function, self.outputs, self.has_needs)
+        reply = self._ask(host, timeout, *first, request)
+        if isinstance(reply, tuple):
+            host.loaded[self.name] = reply
+            return None
+        host.has_ended = True
+        return reply if isinstance(reply, Outcome) else Outcome("failed", error=reply)
+
+    def _call(self, host: _Host, call: Call) -> Outcome:
+        # The archives stay on this side; the function finds their contents in its folder.
+        light = replace(call, needed={name: replace(done, files=None) for name, done in call.needed.items()})
+        if "folder" not in host.loaded[self.name]:
+            return self._with_output(self._ask(host, self.timeout, ("call", self.name, light)), host)
+        with call_folder(host.guard.scratch, call, self.rules) as folder:
+            folder.fill(call)
+            outcome = self._ask(host, self.timeout, ("call", self.name, light, folder.path))
+            return folder.attach(self._with_output(outcome, host))
+
+    def _ask(self, host: _Host, timeout: float | None, *messages: object) -> Any:
+        """The host's reply, or the outcome that says why there is none."""
+        with self._switch.watching(host.guard.stop, timeout) as watch:
+            reply = host.ask(*messages)
+            ending = host.guard.wait() if reply is None else None
+        host.has_ended |= watch.expired
+        if ending is None:
+            return reply
+        if self._switch.is_off:
+            return STOPPED
+        details = {"exit_status": ending.status, "stdout": tail(host.log)}
+        if watch.expired and timeout:
+            return timed_out(timeout, details)
+        return Outcome("failed", error=f"the function's process {ending}", details=details)
+
+    def _with_output(self, outcome: Outcome, host: _Host) -> Outcome:
+        if (outcome.status != "done" or self.verbose) and (printed := tail(host.log)):
+            return replace(outcome, details={**outcome.details, "stdout": printed})
+        return outcome

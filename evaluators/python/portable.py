@@ -1,0 +1,109 @@
+"""A user's function in a form that another process, on any node, can load."""
+
+import hashlib
+import io
+import pickle
+import sys
+import threading
+import zipfile
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+from evaluators.errors import SetupError
+from evaluators.folders.archive import unpack
+from evaluators.python.loading import explain, import_root, load_object, modules_in
+
+_pickling = threading.Lock()
+
+
+@dataclass(frozen=True)
+class Files:
+    """A copy of some files under `root`, which holds `folder`, the place where the function runs."""
+
+    root: Path
+    folder: Path
+    archive: bytes
+    #: The members that must be the same for the originals to serve. The others may be logs.
+    essential: tuple[str, ...]
+
+    @cached_property
+    def digest(self) -> str:
+        """Equal for equal files."""
+        return hashlib.sha256(self.archive + bytes(self.folder)).hexdigest()
+
+    def locate(self, scratch: Path) -> Path:
+        """The study's folder if this machine has it unchanged, and else a copy of it under `scratch`."""
+        if self.folder.is_dir() and self._originals_serve():
+            return self.folder
+        unpack(self.archive, scratch / "study")
+        folder = scratch / "study" / self.folder.relative_to(self.root)
+        folder.mkdir(parents=True, exist_ok=True)
+        return folder
+
+    def _originals_serve(self) -> bool:
+        with zipfile.ZipFile(io.BytesIO(self.archive)) as archive:
+            try:
+                present = all((self.root / name).exists() for name in archive.namelist())
+                return present and all(
+                    (self.root / n).read_bytes() == archive.read(n) for n in self.essential
+                )
+            except OSError:
+                return False
+
+
+@dataclass(frozen=True)
+class Portable:
+    """A `file.py:name` reference or a pickled object, and what turns the loaded object into the function."""
+
+    target: str | bytes
+    adapt: Callable[[Any], Callable[..., Any]] | None = None
+
+    def load(self, folder: Path) -> Any:
+        """The function. Raises SetupError."""
+        try:
+            found = (
+                load_object(self.target, folder)
+                if isinstance(self.target, str)
+                else pickle.loads(self.target)
+            )
+            return self.adapt(found) if self.adapt else found
+        except SetupError:
+            raise
+        except Exception as error:
+            raise SetupError(f"cannot load the function: {explain(error)}") from error
+
+
+def pickle_by_value(thing: object, folders: Sequence[Path]) -> bytes:
+    """Pickle an object with the code of the user's own modules, which other nodes cannot import."""
+    import cloudpickle
+
+    inner = getattr(thing, "func", thing)
+    home = getattr(sys.modules.get(getattr(inner, "__module__", None) or ""), "__file__", None)
+    if home and "-packages" not in home and not home.startswith(sys.base_prefix + "/lib"):
+        folders = [*folders, import_root(Path(home))]
+    names = {name for folder in folders if "-packages" not in str(folder) for name in modules_in(folder)}
+    if home and "-packages" not in home and import_root(Path(home)) in folders:
+        names.add(inner.__module__)
+    with _pickling:
+        modules = [sys.modules[name] for name in names - cloudpickle.list_registry_pickle_by_value()]
+        modules = [module for module in modules if sys.modules.get(module.__name__) is module]
+        for module in modules:
+            cloudpickle.register_pickle_by_value(module)
+        try:
+            return bytes(cloudpickle.dumps(thing))
+        except Exception:
+            # Such a module holds a lock or a handle; by name it works wherever it can be imported.
+            pass
+        finally:
+            for module in set(modules):
+                cloudpickle.unregister_pickle_by_value(module)
+        try:
+            return bytes(cloudpickle.dumps(thing))
+        except Exception as error:
+            raise SetupError(
+                f"the function cannot be sent to another process ({type(error).__name__}: {error}); "
+                "give it as file.py:function, or use `backend: inline` with no timeout"
+            ) from error

@@ -1,0 +1,31 @@
+"""The lines of a file that look most like a pattern that matched nothing."""
+
+import heapq
+import re
+from pathlib import Path
+
+from evaluators.errors import shorten
+from evaluators.reading.text import open_text
+
+_END_CHARACTERS = 500_000
+
+
+def nearest_lines(path: Path, pattern: str, encoding: str | None, count: int = 3) -> list[str]:
+    """Those that share most with the pattern's words, from both ends of the file; or else its last lines."""
+    with open_text(path, encoding) as file:
+        text = file.read(_END_CHARACTERS)
+    if len(text) == _END_CHARACTERS:
+        with open_text(path, encoding, last_bytes=_END_CHARACTERS) as file:
+            text += "\n" + file.read()
+    # Of lines that differ only in their numbers, the last stands for all.
+    by_shape = {re.sub(r"[-\d\s]+", " ", line): line.strip() for line in text.splitlines() if line.strip()}
+    words = re.findall(r"\w+", re.sub(r"\\\w|\[[^]]*\]|\(\?P<\w+>|\(\?\w+|\{[\d,]*\}", " ", pattern).lower())
+    pieces = {
+        word[i : i + size] for word in words for size in (2, 3) for i in range(max(1, len(word) - size + 1))
+    }
+    scored = [
+        (sum(len(piece) for piece in pieces if piece in line.lower()), position, line)
+        for position, line in enumerate(by_shape.values())
+    ]
+    best = heapq.nlargest(count, scored)
+    return [shorten(line) for score, _, line in best if 2 * score >= best[0][0]]

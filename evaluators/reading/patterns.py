@@ -1,0 +1,127 @@
+"""Regular expressions over text of any length."""
+
+import re
+from collections.abc import Iterable, Iterator
+from functools import lru_cache
+
+from evaluators.errors import CallError, shorten
+from evaluators.reading.numbers import NO_NUMBER, is_number, parse_number
+
+#: The longest match that is sure to be found in a file of more than one block.
+LONGEST_MATCH = 2**18
+_LOOK_BEHIND = 1024
+_TOKEN = re.compile(r"\\.|\[\^?\]?(?:\\.|[^]\\])*\]|\(\?P<\w+>|\(\??|\)", re.DOTALL)
+_NEXT_WORD = re.compile(r"[\s:=]*([^\s]*)")
+_REST_OF_NUMBER = re.compile(r"(?:\.\d*)?(?:#\w*|[eEdDqQ][+-]?\d+)|\.\d+|[+-]\d{3}(?![\d.])")
+
+
+def outer_groups(pattern: str) -> list[tuple[int, int]]:
+    r"""The span of the inside of each capturing group that lies in no other: `(\d+(\.\d+)?)` has one."""
+    spans = []
+    opened: list[int | None] = []
+    for token in _TOKEN.finditer(pattern):
+        if token[0].startswith("("):
+            is_outer = token[0] != "(?" and all(start is None for start in opened)
+            opened.append(token.end() if is_outer else None)
+        elif token[0] == ")" and opened and (start := opened.pop()) is not None:
+            spans.append((start, token.start()))
+    return spans
+
+
+def search(regex: re.Pattern[str], blocks: Iterable[str]) -> Iterator[tuple[int, re.Match[str]]]:
+    """Each match, and the position in the whole text of the string that it was found in."""
+    text, offset, position = "", 0, 0
+    for block in blocks:
+        if len(text) - position > 2 * LONGEST_MATCH:
+            settled = len(text) - LONGEST_MATCH
+            for match in regex.finditer(text, position):
+                if match.start() >= settled:
+                    break
+                if match.end() == len(text):
+                    raise CallError(f"a match of {regex.pattern!r} is over {LONGEST_MATCH:,} characters long")
+                yield offset, match
+                position = match.end()
+            cut = max(position, settled) - _LOOK_BEHIND
+            text, offset, position = text[cut:], offset + cut, _LOOK_BEHIND
+        text += block
+    for match in regex.finditer(text, position):
+        yield offset, match
+
+
+class NumberPattern:
+    """A pattern whose group is a number; with no group, the number is the match or the word after it."""
+
+    def __init__(self, pattern: str) -> None:
+        self._pattern = pattern
+        self.regex = re.compile(_widened(pattern), re.MULTILINE)
+        self._group: str | int = "value" if "value" in self.regex.groupindex else min(1, self.regex.groups)
+        # A pattern that counts characters reads fixed-width fields, which may touch.
+        self._counts = bool(re.search(r"\{\d|\.\.", pattern))
+        self._literal = re.sub(r"\[\^?\]?(?:\\.|[^]\\])*\]", "", pattern)
+
+    def number(self, match: re.Match[str]) -> float:
+        """The number of a match. Raises CallError, with the line, if it is not one or only part of one."""
+        try:
+            return parse_number(self._text(match))
+        except CallError as error:
+            raise CallError(f"{error}, in the line {line_of(match, self._group)!r}") from None
+
+    def _text(self, match: re.Match[str]) -> str:
+        text, found = match.string, match[self._group] or ""
+        start, end = match.span(self._group)
+        if not self._group and not is_number(found):
+            return _NEXT_WORD.match(text, end)[1]  # type: ignore[index]
+        before, after = text[max(0, start - 1) : max(0, start)], text[end : end + 2]
+        if not found or (not before.strip() and not after[:1].strip()):
+            return found
+        if rest := _REST_OF_NUMBER.match(text, end):
+            found += rest[0] if is_number(found + rest[0]) or "#" in rest[0] else ""
+        elif re.search(r"\d\.?[eEdD][+-]?$", found) and (rest := re.match(r"[+-]?\d+", text[end : end + 6])):
+            found += rest[0]
+        elif not self._counts and found[-1].isdigit() and self._goes_on(found, after):
+            raise CallError(f"the pattern takes {found!r}, which is only the start of a number")
+        if not self._counts and self._began_before(found, text[max(0, start - 2) : start]):
+            raise CallError(f"the pattern takes {found!r}, which is only the end of a number")
+        return found
+
+    def _goes_on(self, found: str, after: str) -> bool:
+        comma = re.fullmatch(r",\d", after) and "." not in found and "," not in self._literal
+        return bool(comma) or after[:1].isdigit()
+
+    def _began_before(self, found: str, before: str) -> bool:
+        if found[0] in "+-":
+            return bool(re.fullmatch(r"[\d.][eEdD]", before))
+        if not (found[0].isdigit() or found[0] == "."):
+            return False
+        if before.endswith(("-", "\u2212")):
+            return "-" not in self._literal and before != "--"
+        return bool(re.search(r"\d\.?$|[eEdD]\+$|[\s=+-]\.$", before))
+
+
+@lru_cache(256)
+def number_pattern(pattern: str) -> NumberPattern:
+    """The compiled form, made once."""
+    return NumberPattern(pattern)
+
+
+def _widened(pattern: str) -> str:
+    r"""Let the group match NaN and the like too.
+
+    Otherwise `residual ([\d.]+)` skips a last line `residual NaN`, and reads an earlier iteration's value.
+    """
+    named = re.search(r"\(\?P<value>", pattern)
+    spans = [span for span in outer_groups(pattern) if not named or span[0] == named.end()]
+    if not spans:
+        return pattern
+    start, end = spans[0]
+    # With no word to anchor it, the widened pattern would match every banner of stars.
+    if not re.search(r"[^\W\d]", _TOKEN.sub("", pattern[:start] + pattern[end:])):
+        return pattern
+    return f"{pattern[:start]}{NO_NUMBER}|{pattern[start:]}"
+
+
+def line_of(match: re.Match[str], group: str | int = 0) -> str:
+    """The line in which a group lies, shortened."""
+    text, position = match.string, max(match.start(group), match.start())
+    start = max(text.rfind("\n", 0, position) + 1, position - 100)
+    return shorten(text[start : start + 400].partition("\n")[0].strip())

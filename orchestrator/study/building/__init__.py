@@ -1,0 +1,6 @@
+"""From a study's evaluator keys to evaluators that can be called on any node."""
+
+from evaluators.folders.archive import unpack
+from orchestrator.study.building.build import build_evaluators, close_evaluators, study_files
+
+__all__ = ["build_evaluators", "close_evaluators", "study_files", "unpack"]

@@ -1,0 +1,136 @@
+"""Builds the evaluators that run a command, or read what another one left."""
+
+import re
+from pathlib import PurePosixPath
+
+from evaluators.call import Call, Evaluator, Outcome
+from evaluators.command.dakota import Dakota
+from evaluators.command.evaluator import Command
+from evaluators.command.recipe import CALL_NAMES, DESIGN_FILE, OUTPUTS_FILE, DakotaCall, Recipe
+from evaluators.errors import CallError, SetupError
+from evaluators.folders.bundle import gather, pack
+from evaluators.reading.reader import Reader
+from orchestrator.study.building.plan import Options, Plan, prerequisites
+from orchestrator.study.building.programs import Programs
+from orchestrator.study.building.template_sources import TemplateSources
+from orchestrator.study.reader_spec import ReaderSpec, is_inside
+from orchestrator.study.study import Study
+from orchestrator.study.variable_spec import VariableSpec
+
+
+class CommandPlan(Plan):
+    """A command travels with its `files`, its templates, and the files beside the study that it names."""
+
+    def __init__(self, study: Study, name: str) -> None:
+        super().__init__(study, name)
+        spec = self.spec
+        self._readers = () if spec.dakota else tuple(_reader(*item) for item in spec.outputs.items())
+        self._sources = TemplateSources(study.folder)
+        self._decks = {target: self._deck(target, source) for target, source in spec.templates.items()}
+        self._programs = Programs(study.folder, spec.command or [])
+        listed = gather(study.folder, spec.files)
+        carried = {**self._programs.named_files, **listed}
+        # An old output among the files must never pass for a new one.
+        self._files = {
+            name: path
+            for name, path in carried.items()
+            if spec.command is None or not (self._is_output(name) or name in self._decks)
+        }
+        for name, path in self._files.items():
+            is_essential = name in listed or name in self._programs.scripts
+            (self.essential if is_essential else self.guessed).append(path)
+        self.essential += self._sources.files
+
+    def build(self, options: Options) -> Evaluator:
+        spec = self.spec
+        if spec.command is None and not (spec.needs and all(r.file for r in spec.outputs.values())):
+            raise SetupError(
+                "give `python` or `command`; or, to read what a prerequisite left, `needs` and a `file` "
+                "for each output"
+            )
+        recipe = None if spec.command is None else self._recipe()
+        if recipe is not None:
+            self._try(recipe, options)
+        bundle = pack(self._files, self._programs.scripts) if self._files else None
+        rules = self.folder_rules(options)
+        exit_codes = tuple(spec.exit_codes)
+        return Command(
+            self.name, recipe, self._readers, bundle, spec.timeout, exit_codes, spec.fail_on, rules
+        )
+
+    def _deck(self, target: str, source: str) -> str:
+        if not is_inside(target):
+            raise SetupError(f"{target!r} must be a path inside the call's folder", "templates", target)
+        return self._sources.add_file(source, ("templates", target))
+
+    def _is_output(self, name: str) -> bool:
+        patterns = [reader.file for reader in self._readers if reader.file]
+        patterns += [self.spec.dakota.results] if self.spec.dakota else [OUTPUTS_FILE]
+        path = PurePosixPath("/", name)
+        return any(path == PurePosixPath("/", p) or path.match(f"/{p}") for p in [*patterns, DESIGN_FILE])
+
+    def _recipe(self) -> Recipe:
+        spec, add = self.spec, self._sources.add_text
+        written = self._programs.command
+        command: str | tuple[str, ...]
+        if isinstance(written, str):
+            command = add(written, ("command",))
+        else:
+            command = tuple(add(word, ("command", index)) for index, word in enumerate(written))
+        env = {name: add(value, ("env", name)) for name, value in spec.env.items()}
+        dakota = None
+        if spec.dakota:
+            names = [add(getattr(spec.dakota, key), ("dakota", key)) for key in ("parameters", "results")]
+            dakota = DakotaCall(self._dakota(), names[0], names[1], spec.dakota.verbatim)
+        return Recipe(self._sources.templates, command, self._decks, env, spec.resources.cpus, dakota)
+
+    def _dakota(self) -> Dakota:
+        keys, variables = self.spec.dakota, self.study.variables
+        assert keys is not None
+        for key in ("parameters", "results"):
+            if not is_inside(getattr(keys, key)):
+                raise SetupError("must be a path inside the call's folder", "dakota", key)
+        kinds = {name: _dakota_kind(variable) for name, variable in variables.items()}
+        order = tuple(sorted(variables, key=kinds.__getitem__))
+        words = self._programs.command
+        driver = (words.split() if isinstance(words, str) else words)[0]
+        continuous = list(kinds.values()).count(0)
+        outputs = self.spec.output_names
+        return Dakota(order, continuous, outputs, driver, tuple(keys.components), keys.format == "aprepro")
+
+    def _try(self, recipe: Recipe, options: Options) -> None:
+        """Check the names in the templates, render them for one design, and look for the programs."""
+        specs = self.study.evaluators
+        needed = {
+            need: Outcome("done", dict.fromkeys(specs[need].output_names, 1.0))
+            for need in prerequisites(self.study, self.name)
+        }
+        measured = [name for outcome in needed.values() for name in outcome.outputs]
+        elsewhere = {output: name for name, spec in specs.items() for output in spec.output_names}
+        self._sources.check_names([*self.study.variables, *measured, *CALL_NAMES], elsewhere)
+        try:
+            launch = recipe.launch(Call(self.study.middle_design(), needed=needed))
+        except CallError as error:
+            # A division by zero, or a number too wide for its field, may be this one design's fault.
+            cause = error.__cause__
+            if isinstance(cause, ArithmeticError) or re.search("math domain|does not fit", str(cause)):
+                return
+            raise SetupError(str(error), *self._sources.keys_of(str(error))) from None
+        if options.check_programs:
+            in_folder = {*self._files, *self._decks}
+            self._programs.check(launch, in_folder, others_may_come=bool(needed))
+
+
+def _reader(name: str, spec: ReaderSpec) -> Reader:
+    keys = spec.model_dump(by_alias=False)
+    by_name = spec.regex is None and spec.json_path is None and spec.column is None
+    return Reader(name, **keys | {"file": spec.file or (OUTPUTS_FILE if by_name else None)})
+
+
+def _dakota_kind(variable: VariableSpec) -> int:
+    """Dakota lists continuous variables, integer ranges, then sets of integers, strings and reals."""
+    if variable.choices is None:
+        return int(variable.type == "int")
+    if variable.is_label:
+        return 3
+    return 2 if all(isinstance(choice, int) for choice in variable.choices) else 4

@@ -1,0 +1,67 @@
+"""What the builders of all kinds of evaluator share."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+
+from evaluators.call import Evaluator
+from evaluators.errors import SetupError
+from evaluators.folders.call_folder import FolderRules
+from orchestrator.study.study import Study
+
+
+@dataclass(frozen=True)
+class Options:
+    """See `build_evaluators`. `run` is the same for the evaluators that are built together."""
+
+    run: str
+    isolate: bool
+    check_programs: bool
+    verbose: bool
+
+
+class Plan(ABC):
+    """One evaluator's files: `essential` ones, and `guessed` ones that its code or command only names."""
+
+    def __init__(self, study: Study, name: str) -> None:
+        self.study, self.name, self.spec = study, name, study.evaluators[name]
+        self.essential: list[Path] = []
+        self.guessed: list[Path] = []
+
+    @abstractmethod
+    def build(self, options: Options) -> Evaluator:
+        """The evaluator. Raises SetupError."""
+
+    def folder_rules(self, options: Options) -> FolderRules:
+        """What goes back with an outcome."""
+        is_needed = any(self.name in other.needs for other in self.study.evaluators.values())
+        passes = None if self.spec.passes is None else tuple(self.spec.passes)
+        if options.verbose:
+            return FolderRules("all", passes=passes if is_needed else ())
+        return FolderRules(self.spec.keep.calls, self.spec.keep.size, passes if is_needed else ())
+
+
+def prerequisites(study: Study, name: str) -> list[str]:
+    """The evaluators that one needs, directly or not, each after its own prerequisites."""
+    found: dict[str, None] = {}
+
+    def visit(evaluator: str) -> None:
+        for need in study.evaluators[evaluator].needs:
+            if need not in found:
+                visit(need)
+                found[need] = None
+
+    visit(name)
+    return list(found)
+
+
+@contextmanager
+def at(*keys: str | int) -> Iterator[None]:
+    """Blame these keys for a SetupError that names none."""
+    try:
+        yield
+    except SetupError as error:
+        error.keys = error.keys or keys
+        raise

@@ -1,0 +1,134 @@
+"""The programs and files that a command names: which of them travel, and whether they exist."""
+
+import os
+import re
+import shlex
+import shutil
+from collections.abc import Collection
+from pathlib import Path
+
+from evaluators.command.evaluator import search_path
+from evaluators.command.recipe import Launch
+from evaluators.command.shell import is_shell, simple_commands
+from evaluators.errors import SetupError, hint
+from evaluators.folders.bundle import missing, normal
+from evaluators.python.sources import local_imports, small_file
+
+_INTERPRETER = re.compile(
+    r"(?:.*/)?(?:python[\d.]*|sh|bash|dash|ksh|zsh|perl|ruby|node|julia|Rscript|octave)"
+)
+_SCRIPT_ENDINGS = (".py", ".sh", ".bash", ".pl", ".rb", ".js", ".jl", ".R", ".m")
+_HARMLESS_BUILTIN = re.compile(
+    r"echo|printf|test|\[|true|false|:|exit|set|umask|ulimit|wait|trap|read|kill|pwd"
+)
+# After one of these, what the shell will find is anybody's guess.
+_OPAQUE_WORD = re.compile(
+    r"[.{!]|source|module|ml|export|cd|eval|exec|command|time|alias|unset|conda|spack|if|for|while|until|case"
+    r"|function|readonly|type|hash|.*[$*?].*"
+)
+_SETTING = re.compile(r"\w+=")
+
+
+class Programs:
+    """`named_files` are those beside the study, by their name in a call; `scripts` are the ones that run."""
+
+    def __init__(self, folder: Path, command: str | list[str]) -> None:
+        self.command = command
+        self.named_files: dict[str, Path] = {}
+        self.scripts: set[str] = set()
+        self._folder = folder
+        for words in _commands(command):
+            words = _without_settings(words)
+            for word in words:
+                self._carry(word, is_run=word == words[0] or word == _script(words))
+
+    def check(self, launch: Launch, in_folder: Collection[str], *, others_may_come: bool) -> None:
+        """Refuse a program or a script that will not be there. `in_folder` has the files of a call."""
+        path = search_path(launch.env.get("PATH", os.environ.get("PATH", os.defpath)), Path(os.devnull))
+        for words in _commands(launch.argv):
+            if any(word.startswith("PATH=") for word in words):
+                return
+            words = _without_settings(words)
+            if words and _OPAQUE_WORD.fullmatch(words[0]):
+                return
+            if not words or _HARMLESS_BUILTIN.fullmatch(words[0]):
+                others_may_come |= bool(words)
+                continue
+            program, script = words[0], _script(words)
+            if "/" in program:
+                self._require(program, in_folder, others_may_come)
+            elif program not in in_folder and not shutil.which(program, path=path):
+                raise SetupError(_not_installed(program, path), "command")
+            if script:
+                self._require(script, in_folder, others_may_come)
+            others_may_come = True
+
+    def _carry(self, word: str, *, is_run: bool) -> None:
+        if not word or Path(word).is_absolute() or word.startswith("~") or len(word) > 1000:
+            return
+        path = normal(self._folder, word)
+        if word.startswith("../") and path.exists():
+            # It cannot lie above the call's folder, and a program there may need its own neighbours.
+            self._replace(word, str(path))
+        elif is_run and os.path.isfile(path) and path.is_relative_to(self._folder):  # noqa: PTH113
+            imported = local_imports(path, [path.parent]) if path.suffix == ".py" else [path]
+            names = {self._name(file): file for file in imported if file.is_relative_to(self._folder)}
+            self.named_files |= names
+            self.scripts |= set(names)
+        elif small := small_file(self._folder, re.sub(r"^-*\w+=", "", word), self._folder):
+            self.named_files[self._name(small)] = small
+
+    def _name(self, path: Path) -> str:
+        return path.relative_to(self._folder).as_posix()
+
+    def _replace(self, word: str, absolute: str) -> None:
+        if isinstance(self.command, str):
+            spelt = rf"""(?<![^\s;|&<])(["']?){re.escape(word)}\1(?![^\s;|&>])"""
+            self.command = re.sub(spelt, lambda _: shlex.quote(absolute), self.command)
+        else:
+            self.command = [absolute if other == word else other for other in self.command]
+
+    def _require(self, word: str, in_folder: Collection[str], others_may_come: bool) -> None:
+        path = normal(self._folder, word)
+        if re.search(r"[$*?]", word):
+            return
+        if Path(word).is_absolute() or word.startswith("~"):
+            if not path.is_file():
+                raise SetupError(missing(path, word), "command")
+        elif os.path.normpath(word) not in in_folder and not others_may_come:
+            there = f"{word!r} is not among the call's files: list it under `files`"
+            raise SetupError(there if path.is_file() else missing(path, word), "command")
+
+
+def _commands(command: str | list[str]) -> list[list[str]]:
+    if isinstance(command, str):
+        return simple_commands(command)
+    if len(command) > 2 and is_shell(command[0]) and command[1] == "-c":
+        # Other shells have built-in commands of their own, so only their scripts' files matter.
+        opaque = [] if command[0].rpartition("/")[2] == "sh" else [["eval"]]
+        return [command[:1], *opaque, *simple_commands(command[2])][command[0] == "/bin/sh" :]
+    return [command] if command else []
+
+
+def _without_settings(words: list[str]) -> list[str]:
+    while words and _SETTING.match(words[0]):
+        words = words[1:]
+    return words
+
+
+def _script(words: list[str]) -> str | None:
+    """The script that an interpreter is given."""
+    if not _INTERPRETER.fullmatch(words[0]) or {"-c", "-m", "-e"} & set(words[1:3]):
+        return None
+    first = next((word for word in words[1:] if not word.startswith("-")), "")
+    return first if first.endswith(_SCRIPT_ENDINGS) else None
+
+
+def _not_installed(program: str, path: str) -> str:
+    if " " in program:
+        return f"there is no program {program!r}: in a list, each word of the command is an item of its own"
+    folders = [
+        Path(entry) for entry in path.split(os.pathsep) if os.access(entry, os.R_OK) and Path(entry).is_dir()
+    ]
+    alike = [file.name for folder in folders for file in folder.iterdir() if file.name[:1] == program[:1]]
+    return f"the program {program!r} is not on the PATH{hint(program, alike)}"
