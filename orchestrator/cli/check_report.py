@@ -1,0 +1,188 @@
+"""One call of each evaluator, told so that a mistake in a template or a pattern is plain to see."""
+
+import io
+import tempfile
+import time
+import zipfile
+from collections.abc import Iterator, Sequence
+from contextlib import chdir, nullcontext, suppress
+from pathlib import Path
+from textwrap import indent
+from typing import Any
+
+import numpy as np
+
+from evaluators.call import Call, Design, Evaluator, Outcome
+from evaluators.command.recipe import DESIGN_FILE
+from evaluators.errors import hint, shorten
+from evaluators.folders.keeping import file_name
+from orchestrator.errors import InputError
+from orchestrator.results.wording import counted, duration, pairs, printable
+from orchestrator.study import Layout, Study, load_study, resolve_algorithm
+from orchestrator.study.building import build_evaluators, close_evaluators, unpack
+from orchestrator.study.warm_start import read_warm_start
+
+_MOST_INPUT_LINES = 40
+_MOST_LOG_LINES = 12
+_LOGS = {"traceback": "traceback", "stdout": "end of standard output", "stderr": "end of standard error"}
+
+
+def check_study(path: Path, overrides: Sequence[str], values: Sequence[str], out: Path | None) -> bool:
+    """Print the report; whether every call was done. Raises InputError for whatever `run` would refuse."""
+    study = load_study(path, overrides)
+    layout = Layout(study)
+    resolve_algorithm(study, layout.task)
+    read_warm_start(study, layout)
+    design = _design(study, layout, values)
+    evaluators = build_evaluators(study, isolate=study.backend == "ray", verbose=True)
+    report = _Report(study, layout, out and _new_folder(out))
+    task = layout.task
+    _say(
+        f"{study.name}: {counted(len(layout.columns), 'variable')}, {counted(len(evaluators), 'evaluator')}, "
+        f"{counted(len(task.objectives), 'objective')}, {counted(len(task.constraints), 'constraint')}",
+        *study.notes,
+        f"Design: {pairs(design, 30)}",
+    )
+    try:
+        with chdir(study.folder) if study.backend == "inline" else nullcontext():
+            for index in task.with_prerequisites(range(len(evaluators))):
+                name = layout.evaluator_names[index]
+                needs = [layout.evaluator_names[need] for need in task.with_prerequisites([index])[:-1]]
+                report.call(name, evaluators[name], design, needs)
+    finally:
+        close_evaluators(evaluators)
+    failed = [name for name in evaluators if name not in report.done]
+    _say("", f"Not working: {', '.join(failed)}." if failed else "Every evaluator works.")
+    return not failed
+
+
+def _say(*lines: str) -> None:
+    for line in lines:
+        print(printable(line), flush=True)
+
+
+def _new_folder(out: Path) -> Path:
+    try:
+        out.mkdir(parents=True, exist_ok=True)
+        if any(out.iterdir()):
+            raise InputError(f"--out: {out} is not empty")
+    except OSError as error:
+        raise InputError(f"--out: cannot use {out}: {error.strerror}") from None
+    return out.absolute()
+
+
+def _design(study: Study, layout: Layout, values: Sequence[str]) -> Design:
+    x = layout.vector(study.middle_design())
+    for given in values:
+        name, has_value, text = (part.strip() for part in given.partition("="))
+        if not has_value:
+            raise InputError(f"--at {given}: write NAME=VALUE")
+        named = study.variables[name].columns(name) if name in study.variables else [name]
+        if named[0] not in layout.columns:
+            raise InputError(f"--at: no variable is named {name!r}{hint(name, study.variables, 'there are')}")
+        for column in map(layout.columns.index, named):
+            value: Any = text
+            with suppress(ValueError):
+                value = float(text)
+            for choice in layout.choices(column):
+                if text == choice or (isinstance(choice, bool) and text.lower() == str(choice).lower()):
+                    value = choice
+            try:
+                x[column] = layout.coordinate(column, value)
+            except InputError as error:
+                raise InputError(f"--at {error}") from None
+    return layout.design(x)
+
+
+class _Report:
+    """Makes the calls. Folders go to `out`; without it, those of failed calls go to a temporary folder."""
+
+    def __init__(self, study: Study, layout: Layout, out: Path | None) -> None:
+        self._study, self._layout, self._out = study, layout, out
+        self._failures: Path | None = None
+        self.done: dict[str, Outcome] = {}
+
+    def call(self, name: str, evaluator: Evaluator, design: Design, needs: Sequence[str]) -> None:
+        if lacking := [need for need in needs if need not in self.done]:
+            _say("", f"{name}: not called, as it needs {', '.join(lacking)}")
+            return
+        _say("", f"{name} (cost {self._study.evaluators[name].cost:g})")
+        started = time.perf_counter()
+        outcome = evaluator(Call(design, needed={need: self.done[need] for need in needs}))
+        ending = "done in" if outcome.status == "done" else f"{outcome.status.upper()} after"
+        seconds = time.perf_counter() - started
+        taken = f"{seconds * 1000:.0f} ms" if seconds < 1 else duration(seconds)
+        lines = [
+            *self._inputs(name, outcome),
+            *self._values(outcome),
+            f"{ending} {taken}",
+            *_trouble(outcome),
+        ]
+        if folder := self._keep(name, outcome):
+            lines.append(f"folder: {folder}")
+        _say(*(indent(line, "  ") for line in lines))
+        if outcome.status == "done":
+            self.done[name] = outcome
+
+    def _inputs(self, name: str, outcome: Outcome) -> Iterator[str]:
+        spec = self._study.evaluators[name]
+        if "command" not in outcome.details or outcome.files is None:
+            return
+        with zipfile.ZipFile(io.BytesIO(outcome.files)) as archive:
+            present = set(archive.namelist())
+            inputs = {Path(target).as_posix(): source for target, source in spec.templates.items()}
+            if spec.dakota:
+                start = spec.dakota.parameters.partition("{")[0]
+                inputs |= {member: "" for member in sorted(present) if start and member.startswith(start)}
+            for target, source in (inputs or {DESIGN_FILE: ""}).items():
+                if target in present:
+                    template = (self._study.folder / source).expanduser()
+                    fixed = template.read_text(errors="replace") if template.is_file() else ""
+                    yield from _listing(target, archive.read(target).decode(errors="replace"), fixed)
+        yield f"command: {outcome.details['command']}"
+
+    def _values(self, outcome: Outcome) -> Iterator[str]:
+        read: Any = outcome.outputs or outcome.details.get("read", {})
+        task, names = self._layout.task, self._layout.output_names
+        excess = task.excess(np.array([[read.get(name, np.nan) for name in names]]))[0]
+        broken = {names[c.output]: over > 0 for c, over in zip(task.constraints, excess, strict=True)}
+        for name, value in read.items():
+            roles = [self._study.objectives[name].goal] if name in self._study.objectives else []
+            if name in broken:
+                limits = self._study.constraints[name].model_dump(exclude_none=True)
+                stated = ", ".join(f"{key} {limit:g}" for key, limit in limits.items())
+                roles.append(f"{stated}: {'not met' if broken[name] else 'met'}")
+            yield f"{name} = {value!r}" + (f"  ({'; '.join(roles)})" if roles else "")
+
+    def _keep(self, name: str, outcome: Outcome) -> Path | None:
+        if outcome.files is None or (self._out is None and outcome.status == "done"):
+            return None
+        self._failures = self._out or self._failures or Path(tempfile.mkdtemp(prefix="orchestrator-check-"))
+        unpack(outcome.files, self._failures / file_name(name))
+        return self._failures / file_name(name)
+
+
+def _listing(name: str, text: str, template: str) -> Iterator[str]:
+    """The numbered lines of an input; of a long one, those that do not stand in the template as they are."""
+    lines = list(enumerate(text.splitlines(), 1))
+    if len(lines) <= _MOST_INPUT_LINES:
+        yield f"{name}:"
+    else:
+        fixed = set(template.splitlines())
+        shown = [(number, line) for number, line in lines if line not in fixed][:_MOST_INPUT_LINES]
+        yield f"{name}, {len(shown)} filled-in lines of its {len(lines):,} (--out keeps it whole):"
+        lines = shown
+    yield from (f"{number:6} | {shorten(line)}" for number, line in lines)
+
+
+def _trouble(outcome: Outcome) -> Iterator[str]:
+    if outcome.error:
+        yield indent(outcome.error, "  ")
+    nearest: Any = outcome.details.get("nearest", {})
+    for name, lines in nearest.items():
+        yield f"nearest lines, for {name}:"
+        yield from (f"       | {line}" for line in lines)
+    for key, title in _LOGS.items():
+        if text := str(outcome.details.get(key, "")):
+            yield f"{title}:"
+            yield from (f"       | {shorten(line)}" for line in text.splitlines()[-_MOST_LOG_LINES:])
