@@ -3,6 +3,7 @@
 import math
 import re
 from collections.abc import Iterable
+from typing import SupportsFloat
 
 _TIDY = str.maketrans(
     {"\u2212": "-", "\u2013": "-", "\xa0": " ", "\u202f": " ", "\u2009": " ", "\u2019": "'"}
@@ -54,6 +55,14 @@ class NumberStyle:
         if not math.isfinite(number):
             raise ValueError(f"{cell[:70]!r} is too large")
         return number
+
+
+def as_float(number: SupportsFloat) -> float:
+    """Infinite for a whole number too large for a float."""
+    try:
+        return float(number)
+    except OverflowError:
+        return math.inf
 
 
 def _tidy(cell: str) -> str:

@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import dataclass, field
+from itertools import pairwise
 from typing import Any
 
 import yaml
@@ -12,6 +13,7 @@ from orchestrator.reading.wording import Keys
 MOST_VALUES = 200_000
 MOST_DEPTH = 30
 
+_TOO_DEEP = f"nested deeper than the limit of {MOST_DEPTH} levels"
 _PLAIN = "!plain"
 _STANDARD = "tag:yaml.org,2002:"
 _WHOLE = re.compile(r"[-+]?(0|[1-9][0-9]{0,99})")
@@ -54,8 +56,8 @@ def parse_yaml(text: str) -> Parsed:
     if found := _UNPRINTABLE.search(text):
         line = text.count("\n", 0, found.start()) + 1
         raise YamlError(line, f"holds the control character U+{ord(found.group()):04X}")
-    # Indentation that was copied from a web page is often made of no-break spaces.
-    readable = re.sub("(?m)^[ \xa0]+", lambda indent: " " * len(indent.group()), printable(text))
+    # Text that was copied from a web page often has no-break spaces for its layout.
+    readable = re.sub("(?m)^[ \xa0]+|(?<=:)\xa0", lambda gap: " " * len(gap.group()), printable(text))
     parsed = Parsed()
     try:
         _check_size(readable)
@@ -96,7 +98,7 @@ def _check_size(text: str) -> None:
         if total > MOST_VALUES:
             raise YamlError(_line(event), f"more than the limit of {MOST_VALUES:,} values, aliases included")
         if len(inside) > MOST_DEPTH:
-            raise YamlError(_line(event), f"nested deeper than the limit of {MOST_DEPTH} levels")
+            raise YamlError(_line(event), _TOO_DEEP)
 
 
 def _syntax_error(error: yaml.MarkedYAMLError, lines: list[str]) -> YamlError:
@@ -105,6 +107,8 @@ def _syntax_error(error: yaml.MarkedYAMLError, lines: list[str]) -> YamlError:
     problem, context = error.problem or "", error.context or ""
     if re.match(r" *\t", lines[index]) or "tab " in problem or "\\t" in problem:
         return YamlError(index + 1, "a tab is not allowed here; indent with spaces")
+    if "nesting depth" in problem:
+        return YamlError(index + 1, _TOO_DEEP)
     hint = next((f"; {hint}" for words, hint in _HINTS.items() if words in problem), "")
     if "simple key" in context or "quoted scalar" in context:
         index = start
@@ -124,8 +128,9 @@ class _Builder:
         if tag not in (_PLAIN, "str", "int", "float", "bool", "null", "seq", "map"):
             raise YamlError(_line(node), f"the tag {tag} is not supported; quote text that starts with !")
         if len(keys) > MOST_DEPTH:
-            raise YamlError(_line(node), f"nested deeper than the limit of {MOST_DEPTH} levels")
+            raise YamlError(_line(node), _TOO_DEEP)
         if isinstance(node, yaml.SequenceNode):
+            _refuse_decimal_commas(node.value)
             return [self.build(item, (*keys, index)) for index, item in enumerate(node.value)]
         if isinstance(node, yaml.MappingNode):
             mapping = {}
@@ -164,6 +169,19 @@ class _Builder:
         if self.legacy_bytes and "\ufffd" in text:
             raise YamlError(_line(node), f"{text[:70]!r} is not UTF-8; save the file as UTF-8")
         return text
+
+
+def _refuse_decimal_commas(items: list[Any]) -> None:
+    """`[0,8, 1,5]` would be four numbers. The spaces show that two were meant."""
+    if not all(item.tag == _PLAIN and re.fullmatch(r"[-+]?[0-9]+", item.value) for item in items):
+        return
+    tight = [after.start_mark.index - before.end_mark.index == 1 for before, after in pairwise(items)]
+    if any(tight) and not all(tight) and not any(map(all, pairwise(tight))):
+        whole, fraction = items[tight.index(True) :][:2]
+        cause = (
+            f"{whole.value},{fraction.value} is ambiguous; write a decimal point, or a space after the comma"
+        )
+        raise YamlError(_line(whole), cause)
 
 
 def _scalar(text: str) -> object:

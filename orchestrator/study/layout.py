@@ -1,6 +1,5 @@
 """Between a study's names and the arrays that searches and journals hold."""
 
-import math
 from collections.abc import Iterable, Mapping, Sequence
 from numbers import Real
 from typing import TYPE_CHECKING, Any
@@ -12,6 +11,7 @@ from algorithms.space import Space
 from algorithms.task import Source, Task
 from evaluators.call import Design
 from orchestrator.errors import InputError
+from orchestrator.reading.numbers import as_float
 from orchestrator.reading.wording import shown, suggest
 from orchestrator.study.variable_spec import VariableSpec
 
@@ -120,7 +120,7 @@ class _Entry:
             raise ValueError(f"{shown(value)} is not one of its choices{hint}")
         if isinstance(value, bool) or not isinstance(value, Real) or value != value:
             raise ValueError(f"must be a number, not {shown(value)}")
-        number = float(value) if abs(value) < 1.7e308 else math.inf
+        number = as_float(value)
         if not low <= number <= high:
             raise ValueError(f"{shown(value)} is outside its range, {low:.15g} to {high:.15g}")
         if self.variable.kind == "int" and number % 1:

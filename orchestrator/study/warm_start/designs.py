@@ -11,7 +11,7 @@ import numpy as np
 
 from algorithms.arrays import Floats
 from orchestrator.errors import InputError
-from orchestrator.reading.numbers import NumberStyle
+from orchestrator.reading.numbers import NumberStyle, as_float
 from orchestrator.reading.wording import shown
 from orchestrator.study.layout import Layout
 from orchestrator.study.warm_start.table import Names, Table, match_headings
@@ -60,7 +60,7 @@ def designs_of(table: Table, layout: Layout, note: Callable[[str], None]) -> lis
             if not isinstance(error, _Outside) or (np.isnan(y).all() and not was_tried):
                 raise table.fail(number, str(error)) from None
             outside.append(table.fail(number, str(error)))
-    # An export lists failed designs too, which are not to be paid for again. With no values at all, it is a plan.
+    # An export lists failed designs too: do not pay for them again. With no values at all, it is a plan.
     if 0 < len(fruitless) < len(designs):
         designs = [design for row, design in enumerate(designs) if row not in fruitless]
         note(f"warm start: left out {len(fruitless)} exported designs of {table.name} that have no values")
@@ -106,7 +106,7 @@ def _number(cell: Any, style: NumberStyle, name: str) -> float:
             return float(cell.strip().lower() == "true") if _is_boolean(cell) else style.read(cell)
         except ValueError as error:
             raise InputError(f"{name}: {error}") from None
-    if not isinstance(cell, Real) or not -1.7e308 < float(min(max(cell, -1.7e308), 1.7e308)) < 1.7e308:
+    if not isinstance(cell, Real) or not math.isfinite(as_float(cell)):
         raise InputError(f"{name}: {shown(cell)} is not a finite number")
     return float(cell)
 

@@ -107,7 +107,7 @@ def _records(
         if isinstance(row.get("variables"), Mapping):
             outputs = row.get("outputs")
             row = {**row["variables"], **(outputs if isinstance(outputs, Mapping) else {})}
-        cells = {}
+        cells: dict[str, Any] = {}
         for key, value in row.items():
             is_vector = isinstance(value, list | tuple | np.ndarray)
             cells |= {f"{key}[{i}]": item for i, item in enumerate(value)} if is_vector else {str(key): value}

@@ -1,0 +1,127 @@
+"""The JSON Schema of a study file, for editors: that of the models, widened by their short forms."""
+
+from typing import Any
+
+from algorithms import registry
+from orchestrator.study.problem_spec import STANDS_IN_FOR
+from orchestrator.study.study import Study
+
+Schema = dict[str, Any]
+
+_TEXT: Schema = {"type": "string"}
+_SCALAR: Schema = {"type": ["string", "number", "boolean"]}
+_WORDS: Schema = {"anyOf": [_SCALAR, {"type": "array", "items": _SCALAR}]}
+_AMOUNT: Schema = {"type": ["number", "string"], "minimum": 0, "pattern": r"^\s*[0-9.]"}
+_GOAL: Schema = {
+    "anyOf": [
+        {"enum": ["minimize", "maximize"]},
+        {"type": "string", "pattern": "^[Mm]([Ii][Nn]|[Aa][Xx])(imi[sz]e)?$"},
+    ]
+}
+_ALGORITHM: Schema = {"anyOf": [{"enum": list(registry.NAMES)}, {"type": "string", "pattern": "[:A-Z_]"}]}
+_SOURCE: Schema = {"type": ["string", "object"]}
+
+#: What may stand in place of a whole mapping.
+_SHORT_FORMS = {
+    "AlgorithmSpec": _ALGORITHM,
+    "DakotaSpec": {"anyOf": [{"type": "boolean"}, {"enum": ["standard", "aprepro"]}]},
+    "DelaySpec": _AMOUNT,
+    "Keep": {"anyOf": [{"type": "boolean"}, {"enum": ["failed", "all", "none"]}]},
+    "ObjectiveSpec": _GOAL,
+    "ProblemSpec": _TEXT,
+    "ReaderSpec": {"type": "null"},
+    "Tracking": {"type": "boolean"},
+}
+#: Keys that take more than their model's type says.
+_TYPES: dict[str, Schema] = {
+    "AlgorithmSpec.name": _ALGORITHM,
+    "Budget.time": _AMOUNT,
+    **{f"DelaySpec.{key}": _AMOUNT for key in ("mean", "low", "high", "sigma")},
+    **{f"EvaluatorSpec.{key}": _WORDS for key in ("command", "files", "needs", "passes")},
+    "EvaluatorSpec.env": {"type": "object", "additionalProperties": _SCALAR},
+    "EvaluatorSpec.exit_codes": {"type": ["integer", "array"], "items": {"type": "integer"}},
+    "EvaluatorSpec.outputs": {
+        "anyOf": [_WORDS, {"type": "object", "additionalProperties": {"$ref": "#/definitions/ReaderSpec"}}]
+    },
+    "EvaluatorSpec.python": {"type": "string", "pattern": ":"},
+    "EvaluatorSpec.templates": {"anyOf": [_WORDS, {"type": "object", "additionalProperties": _TEXT}]},
+    "EvaluatorSpec.timeout": _AMOUNT,
+    "Keep.size": _AMOUNT,
+    "ObjectiveSpec.goal": _GOAL,
+    "ProblemSpec.name": _TEXT,
+    "ReaderSpec.column": {"type": ["string", "integer"]},
+    "Resources.memory": _AMOUNT,
+    "Study.constraints": {
+        "type": ["object", "null"],
+        "additionalProperties": {"$ref": "#/definitions/ConstraintSpec"},
+    },
+    "Study.name": _SCALAR,
+    "Study.warm_start": {"anyOf": [_SOURCE, {"type": "array", "items": _SOURCE}]},
+    "VariableSpec.choices": {"type": "array", "items": _SCALAR, "minItems": 1, "uniqueItems": True},
+    "VariableSpec.type": {"enum": ["real", "int", "float", "integer"]},
+}
+_EVALUATOR_HELP = {
+    "python": "A function of the design: file.py:function or package.module:function.",
+    "command": "A program and its arguments, as a list or one string. It runs in a folder of its own.",
+    "outputs": "The names of what it measures, or for each name where to read it.",
+    "files": "Files and folders that are copied into each call's folder.",
+    "templates": "Input files to write, each from a Jinja template with {{ variable }} in it.",
+    "env": "Environment variables for the call.",
+    "dakota": "Exchange parameters and results as a Dakota analysis driver does.",
+    "fail_on": "A regular expression that marks a failed call when the program prints it.",
+    "exit_codes": "The exit statuses of a good call.",
+    "needs": "Evaluators that run first on the same design.",
+    "passes": "The files that later evaluators get from this one.",
+    "cost": "The cost of one call. 0 is cheap enough to call freely.",
+    "timeout": "The longest that a call may take, such as 10m.",
+    "retries": "How often a failed call is tried again; each try is charged.",
+    "resources": "What one call occupies: cpus, gpus, memory and Ray custom resources.",
+    "max_parallel": "The most calls of this evaluator at once, such as licence seats.",
+    "keep": "Which calls leave their folder in the run.",
+    "delay": "A simulated run time: a duration or a distribution.",
+}
+
+
+def study_schema() -> Schema:
+    """Draft 7, which editors know best. It checks keys and types; `orchestrator check` checks the rest."""
+    root = Study.model_json_schema(ref_template="#/definitions/{model}")
+    definitions = root.pop("$defs")
+    # Only `problem:` writes these.
+    del definitions["ProblemColumns"], definitions["EvaluatorSpec"]["properties"]["problem"]
+    definitions["Resources"]["additionalProperties"] = {"type": "number", "minimum": 0}
+    for key, description in _EVALUATOR_HELP.items():
+        definitions["EvaluatorSpec"]["properties"][key]["description"] = description
+    for model, schema in (definitions | {"Study": root}).items():
+        del schema["title"]
+        for key, keys in schema["properties"].items():
+            notes = {note: keys[note] for note in ("description", "default") if keys.get(note) is not None}
+            schema["properties"][key] = _TYPES.get(f"{model}.{key}", _tidy(keys)) | notes
+    for model, short_form in _SHORT_FORMS.items():
+        definitions[model] = {"anyOf": [definitions[model], short_form]}
+    root |= {
+        "description": "An optimisation study.",
+        "required": ["budget"],
+        "if": {"required": ["problem"]},
+        "then": {"not": {"anyOf": [{"required": [key]} for key in STANDS_IN_FOR]}},
+        "else": {"required": [key for key in STANDS_IN_FOR if key != "constraints"]},
+    }
+    heading = {"$schema": "http://json-schema.org/draft-07/schema#", "title": "saea-orchestrator study"}
+    return heading | root | {"definitions": definitions}
+
+
+def _tidy(schema: Any) -> Any:
+    """Without titles and null defaults, and with the bounds that pydantic leaves under its own names."""
+    if isinstance(schema, list):
+        return [_tidy(member) for member in schema]
+    if not isinstance(schema, dict):
+        return schema
+    names = {"ge": "minimum", "gt": "exclusiveMinimum", "le": "maximum", "lt": "exclusiveMaximum"}
+    tidy = {
+        names.get(key, key): _tidy(value)
+        for key, value in schema.items()
+        if key != "title" and value is not None
+    }
+    if tidy.get("type") == "number":
+        # A YAML 1.1 reader takes 1e-3 for text.
+        tidy |= {"type": ["number", "string"], "pattern": "^[-+]?[0-9.]+([eE][-+]?[0-9]+)?$"}
+    return tidy
