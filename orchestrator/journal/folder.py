@@ -21,6 +21,8 @@ HANDOVER = "handover"
 #: Safe to delete.
 CACHE = "cache"
 LOCK = ".lock"
+#: Space set aside while a run goes on, for the day the disk fills.
+RESERVE = ".reserve"
 
 _LOCK_PATIENCE = 2.0
 

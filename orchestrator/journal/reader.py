@@ -49,7 +49,7 @@ class RunRecord:
         task = self.layout.task
         self.x: Floats = np.empty((0, task.space.dimension))
         self.y: Floats = np.empty((0, len(task.owner)))
-        self.imported_y: Floats = self.y
+        self.imported_y: Floats = self.y.copy()
         #: Charged calls of each evaluator, (E,): done, failed or timed out.
         self.charged: Ints = np.zeros(len(task.evaluators), dtype=int)
         self.refresh()
@@ -139,7 +139,7 @@ class RunRecord:
         if imported := [row[1] for row in rows if row[1] is not None]:
             self.imported_y = unpack(b"".join(imported)).reshape(len(imported), -1)
             y[: len(imported)] = self.imported_y
-        self.x, self.y = np.vstack([self.x, x]), np.vstack([self.y, y])
+        self.x, self.y = _extended(self.x, x), _extended(self.y, y)
 
     def _add_outcomes(self, outcomes: list[OutcomeRow]) -> None:
         self.outcomes += outcomes
@@ -173,6 +173,17 @@ class RunRecord:
                 db.close()
         except sqlite3.DatabaseError as error:
             raise InputError(f"{path} cannot be read: {error}") from error
+
+
+def _extended(array: Floats, rows: Floats) -> Floats:
+    """The array with more rows, as a view of a buffer with room to spare, so that a refresh stays cheap."""
+    count = len(array) + len(rows)
+    buffer = array.base
+    if buffer is None or len(buffer) < count:
+        buffer = np.empty((count + len(array) // 2, array.shape[1]))
+        buffer[: len(array)] = array
+    buffer[len(array) : count] = rows
+    return buffer[:count]
 
 
 def _check_format(db: sqlite3.Connection, path: Path) -> None:

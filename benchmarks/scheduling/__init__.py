@@ -1,0 +1,1 @@
+"""How the coordinator keeps workers busy, scales, and survives."""

@@ -1,0 +1,6 @@
+"""Where calls and the search run: on Ray, or in the driver."""
+
+from orchestrator.shadowing import import_own_packages
+
+# Ray puts the driver's folder first on each worker's path, and this package is the first that they import.
+import_own_packages()

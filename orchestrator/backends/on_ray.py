@@ -1,0 +1,148 @@
+"""The backend that runs each call as a Ray task and the search as a Ray actor."""
+
+import sys
+import threading
+import uuid
+from collections.abc import Callable, Sequence
+from concurrent.futures import Future
+from contextlib import suppress
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import cloudpickle
+import ray
+from ray.exceptions import RayError, RayTaskError, RuntimeEnvSetupError
+from ray.util.scheduling_strategies import NodeAffinitySchedulingStrategy
+
+from algorithms import registry
+from evaluators.call import Call, Evaluator
+from evaluators.python.loading import import_root
+from evaluators.python.portable import pickle_by_value
+from orchestrator.backends import nodes
+from orchestrator.backends.actors import SearchActor
+from orchestrator.backends.base import Backend, Broken, Lost, SearchFailed
+from orchestrator.backends.capacity import Amounts, Capacity
+from orchestrator.backends.embedded import machine_cpus
+from orchestrator.backends.worker import ray_task
+from orchestrator.run.messages import Past, Question, Recipe
+from orchestrator.study import Study
+
+_SECONDS_BETWEEN_LOOKS = 1.0
+_MOST_SURROGATE_ACTORS = 8
+
+
+class RayBackend(Backend):
+    """Actors ask for no CPU, so they never starve the calls. `say` takes messages, from any thread."""
+
+    def __init__(
+        self, study: Study, recipe: Recipe, evaluators: Sequence[Evaluator], say: Callable[[str], None]
+    ) -> None:
+        super().__init__()
+        self._study, self._recipe, self._say = study, recipe, say
+        self._launchable = nodes.launchable_nodes()
+        nodes.check_demands(study, self._launchable)
+        self._run = uuid.uuid4().hex
+        self._pickled = [ray.put(cloudpickle.dumps(evaluator)) for evaluator in evaluators]
+        self._tasks = [_task(demand) for demand in nodes.demands_of(study)]
+        self._running: dict[int, Any] = {}
+        self._search: Any = None
+        self._waiting_for: list[str] = []
+        self._look_at_nodes()
+        self._closed = threading.Event()
+        self._watcher = threading.Thread(target=self._watch_nodes, name="nodes", daemon=True)
+        self._watcher.start()
+
+    def capacity(self) -> Capacity:
+        return self._capacity
+
+    def start_search(self, past: Past) -> None:
+        self._end_search()
+        # Beside the driver, as that node's loss ends the leg anyway, and others may be pre-empted.
+        home = NodeAffinitySchedulingStrategy(ray.get_runtime_context().get_node_id(), soft=True)
+        self._search = ray.remote(num_cpus=0, scheduling_strategy=home)(SearchActor).remote()
+        stated = self._study.surrogate_actors
+        spare = min(_MOST_SURROGATE_ACTORS, machine_cpus() // 2)
+        count = (spare if spare > 1 else 0) if stated is None else stated
+        self._search.build.remote(self._pickle(past), count, stated is not None)
+
+    def ask(self, question: Question) -> None:
+        self._search.answer.remote(question).future().add_done_callback(self._answered)
+
+    def start_call(self, evaluator: int, call: Call) -> None:
+        reference = self._tasks[evaluator].remote(self._run, evaluator, [self._pickled[evaluator]], call)
+        self._running[call.number] = reference
+        reference.future().add_done_callback(partial(self._call_ended, call.number))
+
+    def close(self) -> None:
+        self._closed.set()
+        self._watcher.join(timeout=2)
+        for reference in list(self._running.values()):
+            with suppress(RayError):
+                # Forced, since the worker's death is what makes the guard end a simulator's whole tree.
+                ray.cancel(reference, force=True)
+        self._end_search()
+
+    def _pickle(self, past: Past) -> bytes:
+        """What the search is built from, with the code of a user's algorithm, which no node can import."""
+        folders = []
+        if self._study.algorithm.name not in registry.NAMES:
+            home = getattr(sys.modules.get(self._recipe.method.__module__), "__file__", None)
+            folders = [self._study.folder, *([import_root(Path(home))] if home else [])]
+        return pickle_by_value((self._recipe, past), folders)
+
+    def _end_search(self) -> None:
+        # Ray ends an actor whose last handle is gone, without a round trip to a head that may be dead.
+        self._search = None
+
+    def _answered(self, future: Future[Any]) -> None:
+        error = future.exception()
+        if error is None:
+            self.inbox.put(future.result())
+        else:
+            self.inbox.put(SearchFailed(str(error), died=not isinstance(error, RayTaskError)))
+
+    def _call_ended(self, call: int, future: Future[Any]) -> None:
+        self._running.pop(call, None)
+        error = future.exception()
+        if error is None:
+            self.inbox.put(future.result())
+        elif isinstance(error, RayTaskError | RuntimeEnvSetupError) and not _is_rays_own(error):
+            self.inbox.put(Broken(call, f"a worker could not make a call:\n{error}"))
+        else:
+            self.inbox.put(Lost(call, f"{type(error).__name__}: {str(error).splitlines()[0]}"))
+
+    def _watch_nodes(self) -> None:
+        while not self._closed.wait(_SECONDS_BETWEEN_LOOKS):
+            # A head that restarts is away for a while; if it stays away, Ray ends the driver.
+            with suppress(RayError):
+                before = self._capacity
+                self._look_at_nodes()
+                if self._capacity != before:
+                    self.inbox.put(None)
+
+    def _look_at_nodes(self) -> None:
+        self._capacity, waiting_for = nodes.cluster_capacity(self._study, self._launchable)
+        for message in waiting_for:
+            if message not in self._waiting_for:
+                self._say(message)
+        self._waiting_for = waiting_for
+
+
+def _is_rays_own(error: BaseException) -> bool:
+    """Whether a task raised because Ray failed under it, as when its node is going down."""
+    return isinstance(getattr(error, "cause", None), RayError | KeyboardInterrupt)
+
+
+def _task(demand: Amounts) -> Any:
+    custom = {name: amount for name, amount in demand.items() if name not in ("CPU", "GPU", "memory")}
+    return ray.remote(  # type: ignore[call-overload]
+        num_cpus=demand.get("CPU", 0),
+        num_gpus=demand.get("GPU", 0),
+        memory=demand.get("memory"),
+        resources=custom,
+        # The coordinator repeats a lost call itself, so that the journal knows of it.
+        max_retries=0,
+        # Ray would otherwise end a worker after each call that had a GPU.
+        max_calls=0,
+    )(ray_task)

@@ -1,0 +1,175 @@
+"""A run whose calls are made by its user: in a lab, or under another scheduler."""
+
+import math
+import time
+from collections.abc import Mapping, Sequence
+from contextlib import ExitStack
+from dataclasses import dataclass
+from numbers import Real
+from pathlib import Path
+from typing import TYPE_CHECKING, Self
+
+from evaluators.call import Design, Outcome
+from orchestrator.errors import InputError
+from orchestrator.journal.format import CallRow
+from orchestrator.results.result import Result, result_of, write_result
+from orchestrator.run.ledger import Ledger
+from orchestrator.run.opening import claim_folder
+from orchestrator.run.past import read_past
+from orchestrator.run.search_host import SearchHost
+from orchestrator.run.snapshots import Snapshots
+from orchestrator.study import load_study
+from orchestrator.tracking.tracker import Tracker
+
+if TYPE_CHECKING:
+    from orchestrator.run.launch import Location, StudySource
+
+
+@dataclass(frozen=True)
+class OpenCall:
+    """A call to make: measure `outputs` of `evaluator` at `variables`, and tell them under `id`."""
+
+    id: int
+    design: int
+    evaluator: str
+    outputs: tuple[str, ...]
+    variables: Design
+    reason: str
+
+
+class AskTell:
+    """Starts a run in `out`, or continues the one there with its open calls still open.
+
+    Each `ask` and `tell` is in the journal when it returns. The study's evaluators need neither `python` nor
+    `command`. A time budget counts only while the object is open; close it, or use it in a `with` block.
+    """
+
+    def __init__(
+        self, study: "StudySource", out: "Location | None" = None, *, overrides: Sequence[str] = ()
+    ) -> None:
+        self._study = load_study(study, overrides)
+        folder = None if out is None else Path(out)
+        with ExitStack() as stack:
+            claim = stack.enter_context(
+                claim_folder(self._study, folder, continuing=True, overrides=overrides)
+            )
+            self._record, self._journal = stack.enter_context(claim.open_leg())
+            self._ledger = Ledger(self._record, self._journal, time.time())
+            self._origin = time.time() - self._record.seconds
+            self._snapshots = Snapshots(self._record)
+            self._workers = self._parallelism(1)
+            allowance = self._ledger.allowance(0.0, self._workers)
+            self._host = SearchHost(
+                claim.recipe, read_past(self._record, allowance, self._snapshots.load(), True)
+            )
+            self._journal.add_capacity(time.time(), self._workers)
+            self._tracker = Tracker(claim.folder, self._study)
+            stack.callback(self._tracker.abandon)
+            self._resources: ExitStack | None = stack.pop_all()
+        self._stop_reason: str | None = None
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *error: object) -> None:
+        self.close()
+
+    @property
+    def pending(self) -> list[OpenCall]:
+        """The calls that were handed out and not yet told."""
+        return [self._describe(call) for call, _ in self._ledger.taken.values()]
+
+    @property
+    def finished(self) -> bool:
+        """Whether the last `ask` found that the run is over."""
+        return self._stop_reason is not None
+
+    def ask(self, count: int = 1) -> list[OpenCall]:
+        """Up to `count` new calls. Fewer come when the search waits for open calls, or the run is over."""
+        self._require_open()
+        if count < 1:
+            raise InputError(f"ask for at least one call, not {count}")
+        ledger, now = self._ledger, time.time()
+        if now - self._origin >= (self._study.budget.time or math.inf):
+            self._stop_reason = None if ledger.taken else "budget"
+            return []
+        shortfall = count - sum(map(len, ledger.ready))
+        batch, snapshot = self._study.mode == "batch", None
+        if shortfall > 0 and not (batch and ledger.pending):
+            if (workers := self._parallelism(count + len(ledger.taken))) > self._workers:
+                self._workers = workers
+                self._journal.add_capacity(now, workers)
+            allowance = ledger.allowance(now - self._origin, self._workers)
+            question = ledger.question(allowance, None if batch else shortfall, workers if batch else None)
+            answer = self._host.answer(question)
+            ledger.accept(question, answer, now)
+            for note in answer.notes:
+                ledger.note(note, now)
+            self._stop_reason, snapshot = answer.stop_reason, answer.snapshot
+        oldest = sorted(call for queue in ledger.ready for call in queue)[:count]
+        calls = [ledger.take(call.evaluator, now) for call in oldest]
+        self._journal.commit(time.time())
+        if snapshot is not None:
+            self._snapshots.save(snapshot)
+        return [self._describe(call) for call in calls]
+
+    def tell(self, call: OpenCall | int, outputs: Mapping[str, float] | float) -> None:
+        """Record what a call measured: a value for each output, or one number where there is one output.
+
+        A value that is missing or no finite number is refused and the call stays open; see `fail`.
+        """
+        known = self._describe(self._open_call(call))
+        if not isinstance(outputs, Mapping):
+            if len(known.outputs) != 1:
+                raise InputError(f"call {known.id} needs a value for each of {', '.join(known.outputs)}")
+            outputs = {known.outputs[0]: outputs}
+        for name in known.outputs:
+            value = outputs.get(name)
+            if not isinstance(value, Real) or not math.isfinite(value):
+                raise InputError(
+                    f"call {known.id}: {name} is {value!r}, not a finite number. Use `fail` if it has none."
+                )
+        self._finish(known.id, Outcome("done", {name: float(outputs[name]) for name in known.outputs}))
+
+    def fail(self, call: OpenCall | int, reason: str = "no result") -> None:
+        """Record that a call was made, and so is charged, but gave no result."""
+        self._finish(self._open_call(call).id, Outcome("failed", error=str(reason)))
+
+    def result(self) -> Result:
+        """The result so far."""
+        self._record.refresh()
+        return result_of(self._record)
+
+    def close(self) -> None:
+        """Write `result.json` and release the folder."""
+        resources, self._resources = self._resources, None
+        if resources is not None:
+            with resources:
+                self._journal.commit(time.time(), self._stop_reason or "paused")
+                write_result(self.result())
+                self._tracker.finish()
+
+    def _parallelism(self, open_calls: int) -> int:
+        return self._study.batch_size if self._study.mode == "batch" else self._study.workers or open_calls
+
+    def _require_open(self) -> None:
+        if self._resources is None:
+            raise InputError(f"this AskTell is closed; open {self._record.folder} again to go on")
+
+    def _open_call(self, call: OpenCall | int) -> CallRow:
+        self._require_open()
+        number = call.id if isinstance(call, OpenCall) else call
+        if number not in self._ledger.taken:
+            raise InputError(f"call {number!r} is not open: it was told already, or never handed out")
+        return self._ledger.taken[number][0]
+
+    def _finish(self, call: int, outcome: Outcome) -> None:
+        now = time.time()
+        self._ledger.finish(call, outcome, self._ledger.taken[call][1], now, None)
+        self._journal.commit(now)
+
+    def _describe(self, call: CallRow) -> OpenCall:
+        layout = self._record.layout
+        outputs = tuple(layout.output_names[k] for k in layout.task.evaluators[call.evaluator].outputs)
+        name = layout.evaluator_names[call.evaluator]
+        return OpenCall(call.id, call.design, name, outputs, self._ledger.design(call.design), call.reason)

@@ -1,0 +1,70 @@
+"""Notices an evaluator that only fails, before it has burnt the budget."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Self
+
+from evaluators.call import Outcome
+from orchestrator.journal.format import DONE
+from orchestrator.journal.reader import RunRecord
+from orchestrator.run.messages import unlimited
+
+_FEWEST_EARLY_FAILURES, _MOST_EARLY_FAILURES = 5, 12
+# Once an evaluator has worked, only a long streak tells a dead licence server from a bad region.
+_FAILURES_AFTER_SUCCESS = 100
+_EVIDENCE = ("traceback", "stdout", "stderr")
+
+
+@dataclass
+class _Streak:
+    has_worked: bool
+    length: int = 0
+    first_error: str = ""
+
+
+class BreakdownWatch:
+    """Counts each evaluator's failures in a row, anew at each resume, as the cause may have been mended."""
+
+    def __init__(self, names: Sequence[str], has_worked: Sequence[bool], designs_in_budget: float) -> None:
+        self._names = names
+        self._streaks = [_Streak(worked) for worked in has_worked]
+        self._early = min(_MOST_EARLY_FAILURES, max(_FEWEST_EARLY_FAILURES, designs_in_budget / 5))
+        #: Evaluators that look broken. Slower calls of theirs may yet succeed.
+        self.suspects: set[int] = set()
+
+    @classmethod
+    def of(cls, record: RunRecord) -> Self:
+        """The watch for a run's next leg."""
+        task, budget = record.layout.task, record.study.budget
+        worked = {
+            record.calls[outcome.call].evaluator for outcome in record.outcomes if outcome.status == DONE
+        }
+        paid = [cost for cost in task.costs[list(task.required)].tolist() if cost] or [1.0]
+        designs = min(unlimited(budget.calls) / len(paid), unlimited(budget.cost) / sum(paid))
+        return cls(record.layout.evaluator_names, [e in worked for e in range(len(task.costs))], designs)
+
+    def succeeded(self, evaluator: int) -> None:
+        """A call was done."""
+        self._streaks[evaluator] = _Streak(has_worked=True)
+        self.suspects.discard(evaluator)
+
+    def failed(self, evaluator: int, outcome: Outcome) -> None:
+        """A call failed or timed out."""
+        streak = self._streaks[evaluator]
+        streak.length += 1
+        if streak.length == 1:
+            evidence = [outcome.details.get(key) for key in _EVIDENCE]
+            streak.first_error = "\n".join(str(part).rstrip() for part in [outcome.error, *evidence] if part)
+        if streak.length >= (_FAILURES_AFTER_SUCCESS if streak.has_worked else self._early):
+            self.suspects.add(evaluator)
+
+    def diagnosis(self) -> str | None:
+        """For a run that has stopped: what is wrong with a suspect, or with one that never once worked."""
+        for evaluator, streak in enumerate(self._streaks):
+            if evaluator in self.suspects or (streak.length and not streak.has_worked):
+                which = "The last" if streak.has_worked else "All"
+                return (
+                    f"{which} {streak.length} calls of evaluator '{self._names[evaluator]}' failed. "
+                    f"The first error: {streak.first_error}"
+                )
+        return None

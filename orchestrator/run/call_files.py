@@ -1,0 +1,74 @@
+"""The files that calls leave: handed to the calls that need them, or kept for inspection."""
+
+from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+
+from evaluators.call import Outcome
+from evaluators.folders.keeping import keep_folder
+from orchestrator.journal import format as stored
+from orchestrator.journal.folder import HANDOVER, KEPT_CALLS, write_whole
+from orchestrator.journal.format import CallRow
+from orchestrator.journal.reader import RunRecord
+from orchestrator.run.messages import Told
+
+
+class CallFiles:
+    """A prerequisite's files are a paid result, so they are on disk before its outcome is committed."""
+
+    def __init__(self, record: RunRecord) -> None:
+        self._folder, self._layout = record.folder, record.layout
+        self._specs = list(record.study.evaluators.values())
+        task = self._layout.task
+        evaluators = range(len(task.evaluators))
+        self._needs = [set(task.with_prerequisites([e])) - {e} for e in evaluators]
+        self._dependents = [{d for d in task.required if e in self._needs[d]} for e in evaluators]
+        self._done: dict[int, set[int]] = {}
+        self._spent: list[Path] = []
+        self._keeper = ThreadPoolExecutor(1, "keep")
+        if any(self._needs):
+            for outcome in record.outcomes:
+                if outcome.status == stored.DONE:
+                    self._mark_done(record.calls[outcome.call])
+            self._spent.clear()
+
+    def store(self, call: CallRow, outcome: Outcome) -> None:
+        """Take the files of a call that ended. Raises OSError if those that others need cannot be stored."""
+        if outcome.status == stored.DONE:
+            if outcome.files is not None and self._dependents[call.evaluator]:
+                write_whole(self._handover(call.design, call.evaluator), outcome.files)
+            self._mark_done(call)
+        if outcome.files is not None:
+            keep, name = self._specs[call.evaluator].keep, self._layout.evaluator_names[call.evaluator]
+            limits = {"calls": keep.calls, "count": keep.count, "size": keep.size}
+            self._keeper.submit(keep_folder, self._folder / KEPT_CALLS, name, call.id, outcome, **limits)  # type: ignore[arg-type]
+
+    def needed(self, prerequisites: Sequence[Told]) -> dict[str, Outcome]:
+        """What a call receives of its prerequisites."""
+        layout, needed = self._layout, {}
+        for told in prerequisites:
+            names = [layout.output_names[k] for k in layout.task.evaluators[told.evaluator].outputs]
+            path = self._handover(told.design, told.evaluator)
+            files = path.read_bytes() if path.exists() else None
+            outputs = dict(zip(names, told.values or (), strict=True))
+            needed[layout.evaluator_names[told.evaluator]] = Outcome("done", outputs, files=files)
+        return needed
+
+    def tidy(self) -> None:
+        """After a commit: delete the files that every call that needs them has had."""
+        while self._spent:
+            self._spent.pop().unlink(missing_ok=True)
+
+    def close(self) -> None:
+        """Wait until the kept folders are written."""
+        self._keeper.shutdown()
+
+    def _mark_done(self, call: CallRow) -> None:
+        if self._needs[call.evaluator]:
+            done = self._done.setdefault(call.design, set())
+            done.add(call.evaluator)
+            served = [need for need in self._needs[call.evaluator] if self._dependents[need] <= done]
+            self._spent += [self._handover(call.design, need) for need in served]
+
+    def _handover(self, design: int, evaluator: int) -> Path:
+        return self._folder / HANDOVER / f"{design}-{evaluator}"

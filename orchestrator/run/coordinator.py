@@ -1,0 +1,273 @@
+"""The loop between the search and the workers. It waits on nothing but the next event."""
+
+import math
+from collections import Counter
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from evaluators.call import Call, Outcome
+from orchestrator.backends.base import Backend, Broken, Event, Lost, SearchFailed
+from orchestrator.backends.capacity import Capacity
+from orchestrator.backends.worker import Finished
+from orchestrator.journal import format as stored
+from orchestrator.journal.format import CallRow
+from orchestrator.journal.reader import RunRecord
+from orchestrator.journal.writer import Journal
+from orchestrator.run.breakdown import BreakdownWatch
+from orchestrator.run.call_files import CallFiles
+from orchestrator.run.ledger import Ledger
+from orchestrator.run.messages import Answer, Question
+from orchestrator.run.pacing import Pacing
+from orchestrator.run.past import read_past
+from orchestrator.run.snapshots import Snapshots
+
+_HEARTBEAT_SECONDS = 5.0
+# A call that takes its worker down every time, as by using up the memory, must end some time.
+_MOST_LOSSES_OF_A_CALL = 10
+_MOST_SEARCH_DEATHS_IN_A_ROW = 10
+_MOST_SEARCH_ERRORS = 3
+
+
+@dataclass(frozen=True)
+class Stop:
+    """Why a leg ends, with the error if it could not go on."""
+
+    reason: str
+    error: str | None = None
+
+
+class Coordinator:
+    """Runs one leg. Each turn takes events, commits, and only then starts calls and asks the search."""
+
+    def __init__(
+        self, record: RunRecord, journal: Journal, backend: Backend, say: Callable[[str], None]
+    ) -> None:
+        self._study, self._folder, self._seed = record.study, record.folder, record.seed
+        self._journal, self._backend, self._say = journal, backend, say
+        self._origin = record.legs[-1].started - sum(leg.ended - leg.started for leg in record.legs[:-1])
+        self._last_commit = backend.now()
+        self._ledger = Ledger(record, journal, backend.now())
+        self._files, self._snapshots, self._pacing = CallFiles(record), Snapshots(record), Pacing()
+        self._watch = BreakdownWatch.of(record)
+        self._running = [0] * len(record.layout.task.evaluators)
+        self._losses: Counter[int] = Counter()
+        self._capacity: Capacity | None = None
+        self._question: tuple[Question, float] | None = None
+        self._search_waits = False
+        self._snapshot: bytes | None = None
+        self._answers = self._search_deaths = self._search_errors = 0
+        self._stop: Stop | None = None
+        self._interrupted = False
+        for call in list(self._ledger.taken)[::-1]:
+            self._ledger.lose(call, "the driver stopped", record.legs[-2].ended)
+        self._start_search(record, exactly=True)
+
+    def interrupt(self) -> None:
+        """Start no more calls, and stop when those in flight have ended. Safe in a signal handler."""
+        self._interrupted = True
+        self._backend.inbox.put(None)
+
+    def run(self) -> Stop:
+        """Go on until the budget is spent or something stops the run."""
+        try:
+            while True:
+                capacity = self._follow_capacity()
+                self._check_for_stop()
+                going = self._stop is None and not self._watch.suspects
+                starting = self._take_calls(capacity) if going else []
+                self._commit()
+                if self._stop is not None and not self._ledger.taken:
+                    return self._verdict(self._stop)
+                for call in starting:
+                    self._backend.start_call(call.evaluator, self._payload(call))
+                if going:
+                    self._ask(capacity)
+                for event in self._backend.events(self._patience()):
+                    self._handle(event)
+        finally:
+            self._files.close()
+
+    def _follow_capacity(self) -> Capacity:
+        capacity = self._backend.capacity()
+        if self._capacity is None or capacity.workers != self._capacity.workers:
+            self._journal.add_capacity(self._backend.now(), capacity.workers)
+            self._search_waits = False
+        self._capacity = capacity
+        return capacity
+
+    def _check_for_stop(self) -> None:
+        if self._stop is not None:
+            return
+        if self._journal.trouble:
+            self._stop = Stop("error", self._journal.trouble)
+        elif self._interrupted:
+            self._stop = Stop("interrupted")
+        elif self._seconds_left() <= 0:
+            self._stop = Stop("budget")
+        elif any(self._running[evaluator] == 0 for evaluator in self._watch.suspects):
+            self._stop = Stop("error", self._watch.diagnosis())
+        if self._stop is not None and self._ledger.taken:
+            self._say(
+                f"Stopping ({self._stop.reason}) once the {len(self._ledger.taken)} calls in flight have "
+                f"ended. Ctrl-C {'again' if self._interrupted else 'twice'} stops at once and loses them."
+            )
+
+    def _verdict(self, stop: Stop) -> Stop:
+        if stop.reason == "error":
+            return stop
+        if self._interrupted:
+            return Stop("interrupted")
+        diagnosis = self._watch.diagnosis()
+        return stop if diagnosis is None else Stop("error", diagnosis)
+
+    def _take_calls(self, capacity: Capacity) -> list[CallRow]:
+        """The oldest ready calls that fit."""
+        ready, now, calls = self._ledger.ready, self._backend.now(), []
+        candidates = {evaluator for evaluator, queue in enumerate(ready) if queue}
+        while candidates and len(self._ledger.taken) < capacity.workers:
+            evaluator = min(candidates, key=lambda e: ready[e][0].id)
+            fits = capacity.admits(evaluator, self._running)
+            if fits:
+                calls.append(self._ledger.take(evaluator, now))
+                self._running[evaluator] += 1
+            if not fits or not ready[evaluator]:
+                candidates.remove(evaluator)
+        return calls
+
+    def _payload(self, call: CallRow) -> Call:
+        seed = int(np.random.SeedSequence([self._seed, call.id]).generate_state(1)[0])
+        needed = self._files.needed(self._ledger.prerequisites(call))
+        return Call(self._ledger.design(call.design), call.id, seed, needed)
+
+    def _commit(self) -> None:
+        now = self._backend.now()
+        if self._journal.changed or now - self._last_commit >= _HEARTBEAT_SECONDS:
+            self._journal.commit(now)
+            self._last_commit = now
+            self._files.tidy()
+        if self._snapshot is not None:
+            self._snapshots.save(self._snapshot)
+            self._snapshot = None
+
+    def _ask(self, capacity: Capacity) -> None:
+        ledger = self._ledger
+        if self._question is not None or (self._search_waits and not ledger.untold):
+            return
+        calls = requests = None
+        if self._study.mode == "batch":
+            if ledger.pending:
+                return
+            workers = requests = self._study.batch_size
+        else:
+            workers = max(1, capacity.workers)
+            calls = self._pacing.wanted(capacity, len(ledger.taken), [len(queue) for queue in ledger.ready])
+            if calls <= 0:
+                return
+        now = self._backend.now()
+        question = ledger.question(ledger.allowance(now - self._origin, workers), calls, requests)
+        self._question = (question, now)
+        self._backend.ask(question)
+
+    def _seconds_left(self) -> float:
+        return (self._study.budget.time or math.inf) - (self._backend.now() - self._origin)
+
+    def _patience(self) -> float:
+        return _HEARTBEAT_SECONDS if self._stop else max(0.0, min(_HEARTBEAT_SECONDS, self._seconds_left()))
+
+    def _handle(self, event: Event) -> None:
+        match event:
+            # A call that is no longer taken has been recorded, or given up and queued again.
+            case Finished() if event.call in self._ledger.taken:
+                self._finish(event)
+            case Lost() if event.call in self._ledger.taken:
+                self._lose(event)
+            case Answer():
+                self._accept(event)
+            case SearchFailed():
+                self._recover_search(event)
+            case Broken():
+                self._stop = Stop("error", event.cause)
+                if event.call in self._ledger.taken:
+                    self._give_back(event.call, event.cause)
+
+    def _finish(self, finished: Finished) -> None:
+        (call, handed_over), outcome = self._ledger.taken[finished.call], finished.outcome
+        try:
+            self._files.store(call, outcome)
+        except OSError as error:
+            self._journal.use_reserve(
+                f"cannot write to {self._folder}: {error}. Check that its disk has space."
+            )
+            self._give_back(call.id, "its files could not be stored")
+            return
+        self._running[call.evaluator] -= 1
+        self._ledger.finish(call.id, outcome, finished.started, finished.ended, finished.worker)
+        self._pacing.call_ended(self._backend.now() - handed_over)
+        if outcome.status == stored.DONE:
+            self._watch.succeeded(call.evaluator)
+        else:
+            self._watch.failed(call.evaluator, outcome)
+
+    def _lose(self, lost: Lost) -> None:
+        self._losses[lost.call] += 1
+        if self._losses[lost.call] < _MOST_LOSSES_OF_A_CALL:
+            self._give_back(lost.call, lost.cause)
+            return
+        outcome = Outcome("failed", error=f"its worker died {_MOST_LOSSES_OF_A_CALL} times: {lost.cause}")
+        self._finish(
+            Finished(lost.call, outcome, self._ledger.taken[lost.call][1], self._backend.now(), None)
+        )
+
+    def _give_back(self, call: int, cause: str) -> None:
+        self._running[self._ledger.taken[call][0].evaluator] -= 1
+        self._ledger.lose(call, cause, self._backend.now())
+
+    def _accept(self, answer: Answer) -> None:
+        if self._question is None or self._stop is not None:
+            return
+        (question, asked), self._question, now = self._question, None, self._backend.now()
+        self._ledger.accept(question, answer, now)
+        self._search_waits, self._snapshot = not answer.orders, answer.snapshot
+        # The first answer of a search includes its start.
+        if self._answers:
+            self._pacing.answered(now - asked, answer.seconds, sum(len(o.evaluators) for o in answer.orders))
+        self._answers += 1
+        self._search_deaths = 0
+        for note in answer.notes:
+            self._note(note)
+        if answer.stop_reason is not None:
+            self._stop = Stop(answer.stop_reason)
+
+    def _recover_search(self, failure: SearchFailed) -> None:
+        self._question = None
+        if self._stop is not None:
+            return
+        if failure.died:
+            self._search_deaths += 1
+            hopeless = self._search_deaths >= _MOST_SEARCH_DEATHS_IN_A_ROW
+        else:
+            self._search_errors += 1
+            hopeless = self._answers == 0 or self._search_errors >= _MOST_SEARCH_ERRORS
+        if hopeless:
+            self._stop = Stop(
+                "error", f"the search {'keeps dying' if failure.died else 'failed'}:\n{failure.cause}"
+            )
+            return
+        what = "died" if failure.died else f"failed ({failure.cause.strip().splitlines()[-1]})"
+        self._note(f"The search {what} and was rebuilt from the journal.")
+        self._commit()
+        # After an error the state that led to it is not wanted back.
+        self._start_search(RunRecord(self._folder), exactly=failure.died)
+
+    def _start_search(self, record: RunRecord, exactly: bool) -> None:
+        batch = self._study.mode == "batch"
+        workers = self._study.batch_size if batch else max(1, self._backend.capacity().workers)
+        snapshot = self._snapshots.load() if exactly else None
+        self._backend.start_search(read_past(record, self._ledger.allowance(0.0, workers), snapshot, exactly))
+        self._answers = 0
+
+    def _note(self, text: str) -> None:
+        if self._ledger.note(text, self._backend.now()):
+            self._say(text)

@@ -1,0 +1,182 @@
+"""`optimize` and `resume`: puts a leg together from its parts, runs it, and leaves the result."""
+
+import sys
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import ExitStack, chdir, closing, contextmanager, suppress
+from os import PathLike
+from pathlib import Path
+from typing import Any, TypeAlias
+
+from evaluators.call import Evaluator
+from orchestrator.backends.base import Backend
+from orchestrator.backends.capacity import capacity_for
+from orchestrator.backends.embedded import cluster_address
+from orchestrator.backends.inline import InlineBackend
+from orchestrator.errors import InputError, RunError
+from orchestrator.journal.folder import STUDY
+from orchestrator.journal.reader import RunRecord
+from orchestrator.journal.writer import Journal
+from orchestrator.results.result import Result, result_of, write_result
+from orchestrator.results.summary import summary_lines
+from orchestrator.run.coordinator import Coordinator, Stop
+from orchestrator.run.interrupts import Interrupts
+from orchestrator.run.opening import Claim, claim_folder
+from orchestrator.run.progress import Progress
+from orchestrator.study import Study, load_study
+from orchestrator.study.building import build_evaluators, study_files
+from orchestrator.tracking.tracker import Tracker
+
+Location: TypeAlias = str | PathLike[str]
+StudySource: TypeAlias = Location | Mapping[str, Any] | Study
+
+
+def optimize(
+    study: StudySource,
+    out: Location | None = None,
+    *,
+    overrides: Sequence[str] = (),
+    address: str | None = None,
+    resume: bool = False,
+    progress: bool = True,
+) -> Result:
+    """Run a study (a path, a dict or a `Study`) and leave its journal and `result.json` in `out`.
+
+    `overrides` are "KEY=VALUE" strings, and `address` is a Ray cluster's. With `resume`, a run that `out`
+    already holds is continued. `progress` shows the progress and the closing summary on standard error.
+
+    Raises InputError before any budget is spent, and RunError for a run that cannot go on. After one Ctrl-C
+    it returns the result so far, with the stop reason "interrupted"; a second raises KeyboardInterrupt.
+    """
+    loaded = load_study(study, overrides)
+    return _run(loaded, None if out is None else Path(out), overrides, address, resume, progress)
+
+
+def resume(
+    folder: Location, *, overrides: Sequence[str] = (), address: str | None = None, progress: bool = True
+) -> Result:
+    """Continue a run, or extend it with overrides such as "budget.calls=900". See `optimize`.
+
+    The study is read from its file again, or from the run's own copy where that file is gone. A study that
+    holds Python callables is continued with `optimize(study, out=folder, resume=True)`.
+    """
+    folder = Path(folder).absolute()
+    source, earlier = _study_of_run(folder)
+    keys = {override.partition("=")[0].strip() for override in overrides}
+    overrides = [*(old for old in earlier if old.partition("=")[0].strip() not in keys), *overrides]
+    return _run(load_study(source, overrides), folder, overrides, address, True, progress)
+
+
+def _study_of_run(folder: Path) -> tuple[Path | Study, list[str]]:
+    """Where to read a run's study from, and the overrides to apply to it."""
+    setup = RunRecord(folder).setup
+    if setup["path"] is not None:
+        original = Path(setup["path"])
+        for path in (original, folder / STUDY / original.name):
+            if path.is_file():
+                return path, setup["overrides"]
+    home = Path(setup["folder"])
+    return Study.from_stored(setup["study"], home if home.is_dir() else folder / STUDY), []
+
+
+def _run(
+    study: Study,
+    out: Path | None,
+    overrides: Sequence[str],
+    address: str | None,
+    continuing: bool,
+    visible: bool,
+) -> Result:
+    on_ray = study.backend == "ray"
+    if address is not None and not on_ray:
+        raise InputError(f"the Ray address {address} was given, and the study says `backend: inline`")
+    # On a cluster a solver may well be installed on the workers alone.
+    local = not on_ray or cluster_address(address) is None
+    evaluators = list(build_evaluators(study, isolate=on_ray, check_programs=local).values())
+    watched, interrupts = study_files(study, guessed=False), Interrupts()
+    with ExitStack() as stack:
+        stack.enter_context(interrupts.installed())
+        claim = stack.enter_context(
+            claim_folder(study, out, continuing=continuing, overrides=overrides, watched=watched)
+        )
+        # First, so that MLflow loads while Ray starts.
+        tracker = Tracker(claim.folder, study)
+        stack.callback(tracker.abandon)
+        with ExitStack() as running:
+            display = running.enter_context(Progress(claim.folder, visible))
+            for note in claim.notes:
+                display.say(note)
+            backend = running.enter_context(_backend(claim, evaluators, address, display.say))
+            record, journal = stack.enter_context(claim.open_leg(study_files(study)))
+            display.say(f"{_opening_line(record, backend)} Run folder: {claim.folder}")
+            stop, at_once = _coordinate(record, journal, backend, interrupts, display.say)
+            result = _leave_result(record, journal, backend, stop)
+        lines = summary_lines(record, result) + ([] if at_once else tracker.finish())
+    if visible:
+        with suppress(OSError):
+            print("", *lines, sep="\n", file=sys.stderr)
+    if at_once:
+        raise KeyboardInterrupt
+    if stop.error is not None:
+        raise RunError(stop.error)
+    return result
+
+
+@contextmanager
+def _backend(
+    claim: Claim, evaluators: Sequence[Evaluator], address: str | None, say: Callable[[str], None]
+) -> Iterator[Backend]:
+    study = claim.study
+    with ExitStack() as stack:
+        if study.backend == "inline":
+            # A function in a file finds its data files beside it, as it does on Ray.
+            if any(isinstance(spec.python, str) for spec in study.evaluators.values()):
+                stack.enter_context(chdir(study.folder))
+            capacity = capacity_for(
+                study.workers or 1, [spec.max_parallel for spec in study.evaluators.values()]
+            )
+            yield stack.enter_context(closing(InlineBackend(claim.recipe, evaluators, capacity)))
+            return
+        # On use, as Ray takes a second to import.
+        from orchestrator.backends.embedded import connect, machine_cpus
+        from orchestrator.backends.nodes import private_cpus
+        from orchestrator.backends.on_ray import RayBackend
+
+        cpus = private_cpus(study)
+        if stack.enter_context(connect(address, cpus)) and cpus > machine_cpus():
+            say(f"Made room for {study.workers} workers on this machine's {machine_cpus()} cores.")
+        yield stack.enter_context(closing(RayBackend(study, claim.recipe, evaluators, say)))
+
+
+def _opening_line(record: RunRecord, backend: Backend) -> str:
+    study = record.study
+    verb = "Running" if len(record.legs) == 1 else f"Resuming, after {int(record.charged.sum()):,} calls,"
+    mode = f"batches of {study.batch_size}" if study.mode == "batch" else "async"
+    return (
+        f"{verb} {study.name}: {study.algorithm.name}, seed {record.seed}, {mode}, "
+        f"{study.backend}, up to {backend.capacity().workers} at once."
+    )
+
+
+def _coordinate(
+    record: RunRecord, journal: Journal, backend: Backend, interrupts: Interrupts, say: Callable[[str], None]
+) -> tuple[Stop, bool]:
+    """How the leg ended, and whether that was at once."""
+    try:
+        coordinator = Coordinator(record, journal, backend, say)
+        interrupts.on_first = coordinator.interrupt
+        return coordinator.run(), False
+    except KeyboardInterrupt:
+        # The signal may have cut a step in two, and the last commit is the last consistent state.
+        journal.discard()
+        return Stop("interrupted"), True
+
+
+def _leave_result(record: RunRecord, journal: Journal, backend: Backend, stop: Stop) -> Result:
+    journal.commit(backend.now(), stop.reason, stop.error)
+    record.refresh()
+    result = result_of(record)
+    try:
+        write_result(result)
+    except OSError as error:
+        raise RunError(stop.error or f"cannot write the result to {record.folder}: {error}") from error
+    return result

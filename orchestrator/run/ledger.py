@@ -1,0 +1,163 @@
+"""The state of every call that is not over, kept in step with the journal."""
+
+import math
+from collections import deque
+
+from algorithms.arrays import Floats
+from algorithms.history import Allowance
+from evaluators.call import Design, Outcome
+from orchestrator.journal import format as stored
+from orchestrator.journal.format import AskRow, CallRow, OutcomeRow, pack
+from orchestrator.journal.reader import RunRecord
+from orchestrator.journal.writer import Journal
+from orchestrator.run.messages import Answer, Question, Told, unlimited
+from orchestrator.run.past import told_between, told_of
+
+
+class Ledger:
+    """A call waits for its prerequisites, is ready, is taken, and ends. Nothing here commits.
+
+    `ready[e]` queues the calls of evaluator e that can start, and `pending` has all that are not over.
+    Calls that the journal shows as started begin in `taken`.
+    """
+
+    def __init__(self, record: RunRecord, journal: Journal, now: float) -> None:
+        self._journal = journal
+        self._budget, self._layout, self._task = record.study.budget, record.layout, record.layout.task
+        self._x: list[Floats | tuple[float, ...]] = list(record.x)
+        self._calls, self._outcomes = len(record.calls), len(record.outcomes)
+        asks = record.asks()
+        self._asks = len(asks)
+        self._notes = {text for _, text in record.notes}
+        #: Outcomes that the search has not been told.
+        self.untold: list[Told] = told_between(record, asks[-1].told if asks else 0, self._outcomes)
+        self.pending = {(call.design, call.evaluator): call for call in record.pending.values()}
+        self.ready: list[deque[CallRow]] = [deque() for _ in self._task.evaluators]
+        self.taken: dict[int, tuple[CallRow, float]] = {
+            call: (record.calls[call], started) for call, started in record.in_flight().items()
+        }
+        self._waiting: dict[int, list[CallRow]] = {}
+        self._is_needed = {need for source in self._task.evaluators for need in source.needs}
+        self._prerequisites: dict[tuple[int, int], Told] = {}
+        if self._is_needed:
+            for told in told_between(record, 0, self._outcomes):
+                self._remember(told)
+        for call in record.pending.values():
+            if call.id not in self.taken:
+                self._place(call, now)
+
+    def design(self, design: int) -> Design:
+        """The variables of a design, by name."""
+        return self._layout.design(self._x[design])
+
+    def prerequisites(self, call: CallRow) -> list[Told]:
+        """The outcomes of all that a ready call needs, directly or not, in order."""
+        needs = self._task.with_prerequisites(self._task.evaluators[call.evaluator].needs)
+        return [self._prerequisites[call.design, need] for need in needs]
+
+    def allowance(self, seconds: float, workers: int) -> Allowance:
+        """The study's budget, after the run has gone on for so many seconds."""
+        budget = self._budget
+        time_used = None if budget.time is None else seconds / budget.time
+        return Allowance(unlimited(budget.calls), unlimited(budget.cost), time_used, workers)
+
+    def question(self, allowance: Allowance, calls: int | None, requests: int | None) -> Question:
+        """The next question. Until its answer is accepted, nothing of it is recorded."""
+        limits = [None if math.isinf(limit) else limit for limit in (allowance.calls, allowance.cost)]
+        ask = AskRow(
+            self._asks,
+            self._outcomes,
+            calls,
+            requests,
+            limits[0],
+            limits[1],
+            allowance.time_used,
+            allowance.workers,
+            0.0,
+        )
+        return Question(ask, list(self.untold))
+
+    def accept(self, question: Question, answer: Answer, now: float) -> None:
+        """Record an answer and queue its calls."""
+        calls = []
+        for request, order in enumerate(answer.orders):
+            if order.x is not None:
+                self._x.append(order.x)
+                self._journal.add_design(order.design, order.x)
+            for evaluator in order.evaluators:
+                outputs = list(self._task.evaluators[evaluator].outputs)
+                expected = None if order.expected is None else pack(order.expected[outputs])
+                calls.append(
+                    CallRow(self._calls, self._asks, request, order.design, evaluator, order.reason, expected)
+                )
+                self._calls += 1
+        self._journal.add_ask(question.ask._replace(seconds=answer.seconds), calls)
+        self._asks += 1
+        del self.untold[: len(question.outcomes)]
+        for call in calls:
+            self.pending[call.design, call.evaluator] = call
+            self._place(call, now)
+
+    def take(self, evaluator: int, now: float) -> CallRow:
+        """Start the oldest ready call of an evaluator."""
+        call = self.ready[evaluator].popleft()
+        self.taken[call.id] = (call, now)
+        self._journal.set_started(call.id, now)
+        return call
+
+    def finish(self, number: int, outcome: Outcome, started: float, ended: float, worker: str | None) -> Told:
+        """Record how a taken call ended."""
+        call, _ = self.taken.pop(number)
+        outputs = None
+        if outcome.status == stored.DONE:
+            names = self._layout.output_names
+            outputs = pack([outcome.outputs[names[k]] for k in self._task.evaluators[call.evaluator].outputs])
+        row = OutcomeRow(
+            self._outcomes, number, outcome.status, started, ended, worker, outputs, outcome.error
+        )
+        self._journal.add_outcome(row, outcome.details)
+        return self._close(call, row)
+
+    def lose(self, number: int, cause: str, now: float) -> None:
+        """Record that a taken call will never report, and put it first in line again."""
+        call, started = self.taken.pop(number)
+        row = OutcomeRow(self._outcomes, number, stored.LOST, started, max(now, started), None, None, cause)
+        self._journal.add_outcome(row)
+        self._journal.set_started(number, None)
+        self._outcomes += 1
+        self.ready[call.evaluator].appendleft(call)
+
+    def note(self, text: str, now: float) -> bool:
+        """Record a message unless the run has it already, and say whether it is new."""
+        if text in self._notes:
+            return False
+        self._notes.add(text)
+        self._journal.add_note(now, text)
+        return True
+
+    def _place(self, call: CallRow, now: float) -> None:
+        for need in self._task.evaluators[call.evaluator].needs:
+            if (call.design, need) not in self._prerequisites and (call.design, need) not in self.pending:
+                cause = f"its prerequisite {self._layout.evaluator_names[need]} failed"
+                row = OutcomeRow(self._outcomes, call.id, stored.SKIPPED, now, now, None, None, cause)
+                self._journal.add_outcome(row)
+                self._close(call, row)
+                return
+        if any((call.design, need) in self.pending for need in self._task.evaluators[call.evaluator].needs):
+            self._waiting.setdefault(call.design, []).append(call)
+        else:
+            self.ready[call.evaluator].append(call)
+
+    def _close(self, call: CallRow, row: OutcomeRow) -> Told:
+        told = told_of(call, row)
+        self._outcomes += 1
+        self.untold.append(told)
+        self._remember(told)
+        del self.pending[call.design, call.evaluator]
+        for waiting in self._waiting.pop(call.design, ()):
+            self._place(waiting, row.ended)
+        return told
+
+    def _remember(self, told: Told) -> None:
+        if told.values is not None and told.evaluator in self._is_needed:
+            self._prerequisites[told.design, told.evaluator] = told

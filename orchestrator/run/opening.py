@@ -1,0 +1,187 @@
+"""Opens a run folder for a new leg, after checking that nothing in it would be overwritten or mixed up."""
+
+import hashlib
+import re
+import secrets
+import shutil
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass
+from datetime import datetime
+from importlib.metadata import PackageNotFoundError, version
+from itertools import count
+from pathlib import Path
+
+from algorithms.arrays import Floats
+from orchestrator.errors import InputError, RunError
+from orchestrator.journal.folder import JOURNAL, LOCK, RESULT, STUDY, locked
+from orchestrator.journal.reader import RunRecord
+from orchestrator.journal.writer import Journal
+from orchestrator.run.messages import Recipe, unlimited
+from orchestrator.study import Layout, Study, differences, resolve_algorithm
+from orchestrator.study.warm_start import read_warm_start
+
+_COST_ROUNDING = 1e-9
+
+
+@dataclass
+class Claim:
+    """A run folder that is locked and fit for a new leg, with nothing written yet."""
+
+    folder: Path
+    study: Study
+    recipe: Recipe
+    notes: list[str]
+    setup: dict[str, object]
+    imported: list[tuple[Floats, Floats]]
+
+    @contextmanager
+    def open_leg(self, files: Sequence[Path] = ()) -> Iterator[tuple[RunRecord, Journal]]:
+        """Begin the leg, with a copy of these files of the study."""
+        _copy_study(self.study, files, self.folder / STUDY)
+        journal = Journal(self.folder, self.setup, self.recipe.seed, self.imported)
+        try:
+            # It describes the previous leg, and would be taken for this one's if this one is killed.
+            (self.folder / RESULT).unlink(missing_ok=True)
+            yield RunRecord(self.folder), journal
+        finally:
+            journal.close()
+
+
+@contextmanager
+def claim_folder(
+    study: Study,
+    out: Path | None,
+    *,
+    continuing: bool,
+    overrides: Sequence[str] = (),
+    watched: Sequence[Path] = (),
+) -> Iterator[Claim]:
+    """Take `out` (default: runs/NAME-TIME) for a new run or, if `continuing` allows, for the one in it.
+
+    A later leg applies the `overrides` again, and says which of the `watched` files have changed.
+    """
+    layout = Layout(study)
+    method, settings = resolve_algorithm(study, layout.task)
+    is_new = out is None or not out.exists()
+    imported = [] if out is not None and (out / JOURNAL).exists() else read_warm_start(study, layout)
+    fingerprints = {_relative(study, path): _fingerprint(path) for path in watched}
+    setup: dict[str, object] = {
+        "study": study.stored(),
+        "path": study.path and str(study.path),
+        "folder": str(study.folder),
+        "overrides": list(overrides),
+        "files": fingerprints,
+        "version": _version(),
+    }
+    folder = _new_folder(study) if out is None else _usable_folder(out)
+    with locked(folder):
+        notes = list(study.notes)
+        seed = secrets.randbelow(2**31) if study.seed is None else study.seed
+        if (folder / JOURNAL).exists():
+            before = RunRecord(folder)
+            notes += _check_continuation(before, study, fingerprints, continuing)
+            seed = before.seed
+            del before
+        elif imported:
+            notes.append(f"Took {len(imported)} designs from the warm start, uncharged.")
+        try:
+            yield Claim(folder, study, Recipe(layout.task, method, settings, seed), notes, setup, imported)
+        finally:
+            if is_new and [path.name for path in folder.iterdir()] == [LOCK]:
+                shutil.rmtree(folder, ignore_errors=True)
+
+
+def _new_folder(study: Study) -> Path:
+    name = re.sub(r"[^\w.-]+", "-", study.name).strip("-.")[:60] or "study"
+    stem = f"{name}-{datetime.now():%Y%m%d-%H%M%S}"
+    for number in count(1):
+        with suppress(FileExistsError), _refusing_unwritable(Path("runs")):
+            folder = Path("runs", stem if number == 1 else f"{stem}-{number}").absolute()
+            folder.mkdir(parents=True)
+            break
+    return folder
+
+
+def _usable_folder(out: Path) -> Path:
+    if out.exists() and not out.is_dir():
+        raise InputError(f"{out} is a file, and a run needs a folder")
+    with _refusing_unwritable(out):
+        out.mkdir(parents=True, exist_ok=True)
+        theirs = sorted(path.name for path in out.iterdir() if not path.name.startswith("."))
+    # A lone copy of the study is what a run leaves that was killed while it started.
+    started_here = (out / JOURNAL).exists() or (theirs == [STUDY] and (out / LOCK).exists())
+    if theirs and not started_here and theirs != ["lost+found"]:
+        raise InputError(f"{out} is not empty (it has {theirs[0]}) and holds no run: choose another folder")
+    return out.absolute()
+
+
+@contextmanager
+def _refusing_unwritable(folder: Path) -> Iterator[None]:
+    try:
+        yield
+    except FileExistsError:
+        raise
+    except OSError as error:
+        raise InputError(f"cannot make the run folder {folder}: {error.strerror}") from error
+
+
+def _check_continuation(
+    before: RunRecord, study: Study, files: dict[str, str], continuing: bool
+) -> list[str]:
+    folder, changes = before.folder, differences(before.setup["study"], study.stored())
+    if changes:
+        listed = "".join(f"\n  {change}" for change in changes)
+        raise InputError(
+            f"{folder} holds a run of a different study, and was left as it is:{listed}\n"
+            "Undo the change, or start a run in another folder; `warm_start` takes over what still holds."
+        )
+    if not continuing:
+        raise InputError(
+            f"{folder} already holds a run of this study, and was left as it is. "
+            f"Continue it with `orchestrator resume {folder}`, or choose another folder."
+        )
+    costs = before.layout.task.costs
+    ordered = before.charged.copy()
+    for call in before.pending.values():
+        ordered[call.evaluator] += 1
+    for key, spent in (("calls", ordered[costs > 0].sum()), ("cost", ordered @ costs)):
+        if spent > unlimited(getattr(study.budget, key)) * (1 + _COST_ROUNDING):
+            raise InputError(
+                f"budget.{key} is below the {spent:g} that the run in {folder} has spent or ordered"
+            )
+    edited = [name for name, digest in before.setup["files"].items() if files.get(name, digest) != digest]
+    warning = "changed since the run last went on; the values measured before are kept as they are."
+    return [f"{', '.join(edited)} {warning}"] if edited else []
+
+
+def _copy_study(study: Study, files: Sequence[Path], copy: Path) -> None:
+    if study.folder.resolve() == copy.resolve():
+        return
+    try:
+        copy.mkdir(exist_ok=True)
+        for path in [*files, *([study.path] if study.path else [])]:
+            target = copy / _relative(study, path)
+            if target.resolve().is_relative_to(copy.resolve()):
+                target.parent.mkdir(parents=True, exist_ok=True)
+                # The earlier copy may be read-only, like its original.
+                target.unlink(missing_ok=True)
+                shutil.copy(path, target)
+    except OSError as error:
+        raise RunError(f"cannot copy the study to {copy}: {error}") from error
+
+
+def _relative(study: Study, path: Path) -> str:
+    return str(path.relative_to(study.folder) if path.is_relative_to(study.folder) else path)
+
+
+def _fingerprint(path: Path) -> str:
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
+
+
+def _version() -> str:
+    try:
+        return version("saea-orchestrator")
+    except PackageNotFoundError:  # Shipped to a cluster as plain modules.
+        return "unknown"

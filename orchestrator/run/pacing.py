@@ -1,0 +1,57 @@
+"""How many calls to ask for: enough that no worker idles, and no more, since later answers know more."""
+
+import math
+from collections.abc import Sequence
+
+from orchestrator.backends.capacity import Capacity
+
+# A long answer keeps its first calls from starting and its last from using fresh results.
+_SECONDS_AN_ANSWER = 0.25
+_FIRST_ASK = 16
+# Below this share of a call's time, a worker may as well wait for an answer that knows its last result.
+_IDLE_SHARE_WORTH_IT = 0.005
+_MOST_AHEAD_A_WORKER = 4
+_MEMORY = 0.1
+
+
+class Pacing:
+    """Running means of how long calls and answers take."""
+
+    def __init__(self) -> None:
+        self._call_seconds: float | None = None
+        self._answer_seconds = 0.0
+        self._slow_answer_seconds = 0.0
+        self._seconds_a_call_asked = _SECONDS_AN_ANSWER / _FIRST_ASK
+
+    def call_ended(self, seconds: float) -> None:
+        """A call held its worker this long."""
+        mean = seconds if self._call_seconds is None else self._call_seconds
+        self._call_seconds = mean + _MEMORY * (seconds - mean)
+
+    def answered(self, round_trip: float, thinking: float, calls: int) -> None:
+        """An answer brought so many calls."""
+        self._answer_seconds += _MEMORY * (round_trip - self._answer_seconds)
+        # A refit makes one answer in many slow, and the queue has to last through it.
+        self._slow_answer_seconds = max(round_trip, (1 - _MEMORY / 4) * self._slow_answer_seconds)
+        if calls:
+            self._seconds_a_call_asked += 0.5 * (thinking / calls - self._seconds_a_call_asked)
+
+    def wanted(self, capacity: Capacity, running: int, queued: Sequence[int]) -> int:
+        """The calls to ask for now, with `queued[e]` ready. With one worker the search is sequential."""
+        workers = max(1, capacity.workers)
+        ahead = self._ahead(workers)
+        most = max(1, round(_SECONDS_AN_ANSWER / max(self._seconds_a_call_asked, 1e-6)))
+        for limit, backlog in zip(capacity.limits, queued, strict=True):
+            # Calls that wait for a licence seat only grow stale, however many workers are free.
+            if limit < capacity.workers:
+                most = min(most, (2 * max(1, limit) - backlog) * len(queued))
+        return min(most, max(0, workers - running) + ahead - sum(queued))
+
+    def _ahead(self, workers: int) -> int:
+        """Little's law: the calls that end while an answer is on its way."""
+        if workers <= 1 or not self._call_seconds:
+            return 0
+        if self._answer_seconds < _IDLE_SHARE_WORTH_IT * self._call_seconds:
+            return 0
+        share = (self._answer_seconds + self._slow_answer_seconds) / self._call_seconds
+        return math.ceil(workers * min(share, _MOST_AHEAD_A_WORKER))

@@ -1,0 +1,49 @@
+"""Turns the journal back into the questions and answers from which a search is rebuilt."""
+
+import math
+from itertools import groupby
+from operator import attrgetter
+
+from algorithms.history import Allowance
+from algorithms.search import Order
+from orchestrator.journal import format as stored
+from orchestrator.journal.format import CallRow, OutcomeRow, unpack
+from orchestrator.journal.reader import RunRecord
+from orchestrator.run.messages import Past, Question, Told, allowance_of
+
+# An asynchronous run is not repeatable anyway, so it is not kept waiting for an exact rebuild.
+_ASYNC_REPLAY_SECONDS = 12.0
+
+
+def told_of(call: CallRow, outcome: OutcomeRow) -> Told:
+    """A final outcome, for the search."""
+    values = None if outcome.outputs is None else unpack(outcome.outputs).tolist()
+    return Told(call.id, call.design, call.evaluator, values, outcome.status != stored.SKIPPED)
+
+
+def told_between(record: RunRecord, first: int, end: int) -> list[Told]:
+    """The final outcomes among those numbered first to end - 1."""
+    return [told_of(record.calls[o.call], o) for o in record.outcomes[first:end] if o.status != stored.LOST]
+
+
+def read_past(record: RunRecord, allowance: Allowance, snapshot: bytes | None, replay: bool) -> Past:
+    """Every answered question. `allowance` is for a search that has had none yet."""
+    asks = record.asks()
+    orders: list[list[Order]] = [[] for _ in asks]
+    designs = len(record.imported_y)
+    for (ask, _), group in groupby(record.calls, attrgetter("ask", "request")):
+        calls = list(group)
+        design = calls[0].design
+        x = tuple(record.x[design].tolist()) if design == designs else None
+        designs += design == designs
+        orders[ask].append(Order(design, tuple(call.evaluator for call in calls), calls[0].reason, x))
+    firsts = [0, *(ask.told for ask in asks)]
+    steps = [(Question(ask, told_between(record, firsts[ask.id], ask.told)), orders[ask.id]) for ask in asks]
+    seconds = math.inf if record.study.mode == "batch" else _ASYNC_REPLAY_SECONDS
+    return Past(
+        allowance=allowance_of(asks[0]) if asks else allowance,
+        imported=[(record.x[i].copy(), y.copy()) for i, y in enumerate(record.imported_y)],
+        steps=steps,
+        snapshot=snapshot,
+        replay_seconds=seconds if replay else -1.0,
+    )

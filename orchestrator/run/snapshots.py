@@ -1,0 +1,36 @@
+"""The disposable snapshot of the search that makes a rebuild quick."""
+
+import hashlib
+import json
+from contextlib import suppress
+
+from orchestrator.journal.folder import CACHE, write_whole
+from orchestrator.journal.reader import RunRecord
+
+
+class Snapshots:
+    """Keeps the latest one, and gives it only to the run, the release and the user's files that made it."""
+
+    def __init__(self, record: RunRecord) -> None:
+        setup = record.setup
+        self._path = record.folder / CACHE / "search.pickle"
+        self._stamp = hashlib.sha256(json.dumps([record.run_id, setup["version"], setup["files"]]).encode())
+
+    def load(self) -> bytes | None:
+        """The snapshot, if there is a valid one."""
+        try:
+            content = self._path.read_bytes()
+        except OSError:
+            return None
+        size = self._stamp.digest_size
+        return content[size:] if content[:size] == self._seal(content[size:]) else None
+
+    def save(self, snapshot: bytes) -> None:
+        """Replace the snapshot. A failure to write it is no reason to stop."""
+        with suppress(OSError):
+            write_whole(self._path, self._seal(snapshot) + snapshot)
+
+    def _seal(self, snapshot: bytes) -> bytes:
+        seal = self._stamp.copy()
+        seal.update(snapshot)
+        return seal.digest()

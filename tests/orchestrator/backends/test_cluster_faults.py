@@ -1,0 +1,46 @@
+"""Deaths and arrivals on a real cluster."""
+
+import json
+
+from benchmarks.scheduling.chaos import VICTIMS, survive
+from orchestrator.journal.reader import RunRecord
+from tests.support.cluster import Cluster
+from tests.support.processes import command, driver, lines_of, wait_for
+from tests.support.studies import logging_study, recorded
+
+
+def test_calls_in_flight_follow_the_nodes_from_one_cpu_upwards(tmp_path, monkeypatch):
+    monkeypatch.setenv("CALL_LOG", str(tmp_path))
+    study, out = logging_study(tmp_path, backend="ray"), tmp_path / "run"
+    (tmp_path / "hold").touch()
+
+    def held():
+        return sum(line.startswith("stress") for line in lines_of(tmp_path / "started"))
+
+    with Cluster(head_cpus=1) as cluster:
+        arguments = ("run", study, "--out", out, "--address", cluster.address)
+        refused = command(*arguments, "--set", "evaluators.mass.resources.cpus=4", env=cluster.environment)
+        assert refused.returncode == 2
+        assert "asks for 4 CPU, and no node has that (the most: 1 CPU)" in refused.stderr
+
+        with driver(*arguments, env=cluster.environment) as process:
+            wait_for(lambda: recorded(out) == held() == 1, what="a call beside the actor on one CPU")
+            node = cluster.add_node(cpus=2)
+            wait_for(lambda: held() == 3, what="calls on the new node")
+            cluster.kill(node)
+            wait_for(lambda: len(RunRecord(out).capacity) == 3, what="the loss of the node")
+            (tmp_path / "hold").unlink()
+            assert process.wait(120) == 0, process.log()
+
+    result = json.loads((out / "result.json").read_text())
+    assert [workers for _, workers in RunRecord(out).capacity] == [1, 3, 1]
+    assert (result["calls"], result["failures"]) == ({"mass": 10, "stress": 10}, {"mass": 0, "stress": 0})
+    assert result["lost"] >= 2
+    assert len(lines_of(tmp_path / "ended")) == 20
+
+
+def test_a_batch_run_killed_in_every_way_has_the_history_of_an_unbroken_one(tmp_path):
+    report = survive(tmp_path, "batch", kills=len(VICTIMS), seed=1)
+    assert report.faults == []
+    assert report.kills == dict.fromkeys(VICTIMS, 1)
+    assert report.lost > 0
