@@ -1,4 +1,4 @@
-"""C2oDE, composite differential evolution for constrained optimisation (Wang, Wang, Li and Wang, 2019).
+"""C2oDE, composite differential evolution for constrained optimisation (Wang et al., 2019).
 
 It uses no surrogate: the adaptive constraint paper builds on it and measures itself against it.
 """
@@ -97,19 +97,22 @@ class C2ode(Algorithm):
         for brood in broods:
             if any(map(history.is_pending, brood.designs)):
                 self._asked.append(brood)
-                continue
-            rivals = [population[brood.place], *brood.designs]
-            parent, *trials = zip(*(score.tolist() for score in self._scores(rivals)), strict=True)
-            # A trial with a failed call has an unknown score, and takes no part.
-            known = [(g, f, d) for (f, g), d in zip(trials, brood.designs, strict=True) if f == f and g == g]
-            if known:
-                violation, objective, design = min(known)
-                if brood.restart or epsilon_better((objective, violation), parent, level):
-                    population[brood.place] = design
+            else:
+                self._compete(brood, level)
+
+    def _compete(self, brood: _Brood, level: float) -> None:
+        f, g = self._scores([*brood.designs, self._population[brood.place]])
+        # A trial with a failed call has an unknown score, and takes no part.
+        known = np.flatnonzero(~np.isnan(f + g)[:-1])
+        if len(known):
+            best = known[feasibility_order(f[known], g[known])[0]]
+            if brood.restart or epsilon_better((f[best], g[best]), (f[-1], g[-1]), level):
+                self._population[brood.place] = brood.designs[best]
 
     def _breed(self) -> None:
         settings, places = self.settings, np.arange(len(self._population))
         objective, violation = self._scores(self._population)
+        # The range is looked at first because the deviation of huge violations overflows.
         restart = bool(violation.min() > 0 and np.ptp(violation) < 1 and violation.std() < _STUCK_DEVIATION)
         if restart:
             trials = self.space.uniform(len(places), self.rng)[:, None]
