@@ -92,7 +92,7 @@ def _known_name(name: object) -> str:
     plain = _plain(str(name)[:100])
     if plain in _NAMES:
         return _NAMES[plain]
-    containing = [known for known in _NAMES if len(plain) > 2 and plain in known]
+    containing = [known for known in _NAMES if len(plain) > 1 and plain in known]
     nearest = containing or get_close_matches(plain, _NAMES, 1, 0.5)
     advice = f"did you mean {_NAMES[nearest[0]]!r}? " if nearest else ""
     raise ValueError(f"there is no problem {name!r}; {advice}`orchestrator list` shows them all")

@@ -1,10 +1,15 @@
 """Running cells: one after another in this process, or as Ray tasks."""
 
+import pickle
 import traceback
 from collections.abc import Generator, Sequence
+from pathlib import Path
 from typing import Any, TypeAlias
 
+from evaluators.errors import SetupError
+from evaluators.python.portable import pickle_by_value
 from orchestrator.bench.cell import Cell, CellResult, run_cell
+from orchestrator.errors import InputError
 
 #: Each cell as it ends, with its result or with why it failed.
 Endings: TypeAlias = Generator[tuple[Cell, CellResult | str], None, None]
@@ -19,21 +24,23 @@ def run_inline(cells: Sequence[Cell]) -> Endings:
         yield cell, _attempt(cell)
 
 
-def run_on_ray(cells: Sequence[Cell], address: str | None, jobs: int | None) -> Endings:
+def run_on_ray(
+    cells: Sequence[Cell], code_folders: Sequence[Path], address: str | None, jobs: int | None
+) -> Endings:
     """At most `jobs` at once. Ray repeats a cell whose worker dies."""
     import ray
 
     from orchestrator.backends.embedded import connect
 
     with connect(address):
-        task = ray.remote(num_cpus=1, max_retries=3)(_attempt)
+        task = ray.remote(num_cpus=1, max_retries=3)(_attempt_pickled)
         waiting = list(reversed(cells))
         running: dict[Any, Cell] = {}
         try:
             while waiting or running:
                 while waiting and len(running) < (jobs or _MOST_SUBMITTED):
-                    running[task.remote(waiting[-1])] = waiting[-1]
-                    waiting.pop()
+                    cell = waiting.pop()
+                    running[task.remote(_pickled(cell, code_folders))] = cell
                 for reference in ray.wait(list(running), timeout=1.0)[0]:
                     ending: CellResult | str
                     try:
@@ -44,6 +51,18 @@ def run_on_ray(cells: Sequence[Cell], address: str | None, jobs: int | None) -> 
         finally:
             for reference in running:
                 ray.cancel(reference, force=True)
+
+
+def _pickled(cell: Cell, code_folders: Sequence[Path]) -> bytes:
+    try:
+        # In a list, so that the code which travels along is the user's, and not that of Cell itself.
+        return pickle_by_value([cell], code_folders)
+    except SetupError as error:
+        raise InputError(f"{cell} cannot be sent to Ray ({error.__cause__}); use `backend: inline`") from None
+
+
+def _attempt_pickled(pickled: bytes) -> CellResult | str:
+    return _attempt(pickle.loads(pickled)[0])
 
 
 def _attempt(cell: Cell) -> CellResult | str:

@@ -8,9 +8,10 @@ from numpy.typing import ArrayLike
 
 from algorithms.arrays import Floats
 
-# By objectives, the most points whose exact volume takes about as long as the estimate; beyond 8, the last.
+# By objectives, the most points whose exact volume takes no longer than the estimate.
 _MOST_EXACT_POINTS = {4: 10_000, 5: 1_000, 6: 300, 7: 100, 8: 50}
 _ALWAYS_EXACT_POINTS = 12
+_MOST_OBJECTIVES_OF_MOOCORE = 31
 # The estimate's work is samples x points x objectives.
 _MOST_WORK, _FEWEST_SAMPLES, _MOST_SAMPLES = 3e8, 2_000, 100_000
 
@@ -45,9 +46,11 @@ def hypervolume(points: ArrayLike, reference: ArrayLike, *, seed: int = 0) -> fl
     # In the unit box, as the estimate's directions would otherwise miss objectives of small range.
     span = corner - best.min(axis=0)
     unit, ones = 1 - (corner - best) / span, np.ones(len(corner))
+    samples = int(np.clip(_MOST_WORK / best.size, _FEWEST_SAMPLES, _MOST_SAMPLES))
+    if len(corner) > _MOST_OBJECTIVES_OF_MOOCORE:
+        return _union_of_boxes(corner - best, samples, seed)
     if len(corner) <= 3 or len(best) <= _MOST_EXACT_POINTS.get(len(corner), _ALWAYS_EXACT_POINTS):
         return float(moocore.hypervolume(unit, ref=ones) * span.prod())
-    samples = int(np.clip(_MOST_WORK / best.size, _FEWEST_SAMPLES, _MOST_SAMPLES))
     share = moocore.hv_approx(unit, ref=ones, nsamples=samples, seed=seed + 1, method="DZ2019-MC")
     return float(share * span.prod())
 
@@ -62,6 +65,18 @@ def normalised_hypervolume(points: ArrayLike, front: ArrayLike | None = None, *,
     best = _nondominated(values, len(high))
     low = best.min(axis=0, initial=0.0)
     return hypervolume((best - low) / (1.1 * (high - low)), np.ones(len(high)), seed=seed)
+
+
+def _union_of_boxes(sides: Floats, samples: int, seed: int) -> float:
+    """Karp and Luby's estimate for boxes (n, M) with a common corner: sum of volumes x mean of 1 / cover."""
+    rng, shares = np.random.default_rng(seed), (sides / sides.max(axis=0)).prod(axis=1)
+    if not shares.any():
+        return 0.0
+    chosen = rng.choice(len(sides), samples, p=shares / shares.sum())
+    covered = np.ones((samples, len(sides)), dtype=bool)
+    for lengths in sides.T:
+        covered &= (lengths[chosen] * rng.random(samples))[:, None] <= lengths
+    return float(sides.prod(axis=1).sum() * (1 / covered.sum(axis=1)).mean())
 
 
 def _nondominated(points: ArrayLike, n_obj: int) -> Floats:

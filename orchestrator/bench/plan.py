@@ -11,10 +11,13 @@ from pydantic import ValidationError
 
 from algorithms import registry
 from algorithms.base import Algorithm
+from evaluators.errors import SetupError
+from evaluators.python.loading import import_root, load_object
 from orchestrator.bench.baselines import BASELINES
 from orchestrator.bench.cell import Cell, Row
+from orchestrator.bench.own_code import own_file, source_digest
 from orchestrator.bench.protocol import MOST_PROBLEMS, AlgorithmEntry, ProblemEntry, Protocol, read_protocol
-from orchestrator.bench.rows import build_rows, source_digest
+from orchestrator.bench.rows import build_rows
 from orchestrator.bench.simulation import problem_task
 from orchestrator.errors import InputError
 from orchestrator.reading.document import Document
@@ -35,6 +38,14 @@ class Plan:
     columns: list[str]
     cells: list[Cell]
     notes: list[str]
+
+    @property
+    def code_folders(self) -> list[Path]:
+        """Where the user's own modules are, which other nodes cannot import."""
+        names = [entry.name for entry in self.protocol.algorithms]
+        names += [name for entry in self.protocol.problems for name in entry.name]
+        roots = [import_root(file) for name in names if (file := own_file(name, self.folder))]
+        return list(dict.fromkeys([*roots, self.folder])) if roots else []
 
     def select(self, only: Sequence[str]) -> list[Cell]:
         """The cells whose row and column labels hold all the words of any one of `only`; all, without any."""
@@ -95,17 +106,14 @@ def _entry_keys(document: Document, section: str, index: int) -> Keys:
 
 
 def _column(entry: AlgorithmEntry, keys: Keys, document: Document, folder: Path) -> _Column:
-    name, source = entry.name, None
+    name = entry.name
     if isinstance(name, type):
         method, name = name, name.__name__
     elif not isinstance(name, str):
         raise document.fail(keys, f"must be a name or file.py:Class, not {shown(name)}")
     elif ":" in name:
-        from evaluators.errors import SetupError
-        from evaluators.python.loading import load_object
-
         try:
-            method, source = load_object(name, folder), source_digest(name, folder)
+            method = load_object(name, folder)
         except SetupError as error:
             raise document.fail(keys, str(error)) from None
     else:
@@ -117,6 +125,7 @@ def _column(entry: AlgorithmEntry, keys: Keys, document: Document, folder: Path)
     if not isinstance(method, type) or not issubclass(method, Algorithm) or inspect.isabstract(method):
         raise document.fail(keys, f"{name} is not a subclass of algorithms.base.Algorithm that defines `ask`")
     words = [name.rpartition(":")[2], *(f"{key}={shown(value)}" for key, value in entry.other_keys.items())]
+    source = source_digest(entry.name, folder)
     return _Column(entry.label or " ".join(words), name, method, entry.other_keys, source, keys)
 
 

@@ -1,7 +1,7 @@
 """The problems of a protocol, built and checked."""
 
-import hashlib
 import math
+from difflib import get_close_matches
 from itertools import product
 from pathlib import Path
 
@@ -11,8 +11,10 @@ from algorithms.history import Allowance
 from evaluators.problems import catalogue
 from evaluators.problems.base import Problem
 from orchestrator.bench.cell import Row, digest
+from orchestrator.bench.own_code import source_digest
 from orchestrator.bench.protocol import ProblemEntry, Protocol
 from orchestrator.reading.wording import Mistake, shown, suggest
+from orchestrator.study.problem_loading import load_problem
 
 _UNLABELLED = ("n_var", "n_obj", "data", "dataset")
 
@@ -24,6 +26,9 @@ def build_rows(entry: ProblemEntry, protocol: Protocol, folder: Path) -> list[Ro
     published = entry.published or [None] * count
     if len(published) != count:
         raise Mistake(("published",), f"has {len(published)} values for {count} rows; write null for a gap")
+    for key in entry.other_keys:
+        if near := get_close_matches(key, ProblemEntry.model_fields, 1, 0.85):
+            raise Mistake((key,), f"unknown key; did you mean {near[0]!r}?")
     rows = []
     for (name, n_var), mean in zip(product(entry.name, sizes), published, strict=True):
         params = entry.other_keys | ({} if n_var is None else {"n_var": n_var})
@@ -44,12 +49,6 @@ def build_rows(entry: ProblemEntry, protocol: Protocol, folder: Path) -> list[Ro
     return rows
 
 
-def source_digest(reference: str, folder: Path) -> str | None:
-    """Of the file in `file.py:Name`, so that results of an edited file are not taken for its own."""
-    file = folder / reference.rpartition(":")[0]
-    return hashlib.sha256(file.read_bytes()).hexdigest()[:20] if file.is_file() else None
-
-
 def _load(
     name: object, params: dict[str, object], data: str | None, folder: Path
 ) -> tuple[Problem, dict[str, object]]:
@@ -57,13 +56,11 @@ def _load(
         raise Mistake(("name",), f"must be the name of a problem, not {shown(name)}")
     try:
         if not catalogue.is_built_in(name):
-            from orchestrator.study.problem_loading import load_problem  # On use, as it may load pymoo.
-
-            identity = {"name": name, "params": params, "source": source_digest(name, folder)}
-            return load_problem(name, params, folder), identity
+            problem = load_problem(name, params, folder)
+            return problem, {"name": name, "params": params, "source": source_digest(name, folder)}
         if data is not None and "data" in catalogue.parameter_names(name):
             params = {"data": data, **params}
-        problem = catalogue.get(name, **catalogue.with_paths_from(folder, params))
+        problem = load_problem(name, params, folder)
     except ValueError as error:
         raise Mistake((), str(error)) from None
     # Its values stand for its data, which may move to another path, or change under the same one.

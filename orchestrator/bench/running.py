@@ -86,7 +86,8 @@ class _Sitting:
             return
         copied = time.monotonic()
         inline = self._plan.protocol.backend == "inline"
-        with closing(run_inline(cells) if inline else run_on_ray(cells, address, jobs)) as endings:
+        endings = run_inline(cells) if inline else run_on_ray(cells, self._plan.code_folders, address, jobs)
+        with closing(endings):
             for count, (cell, ending) in enumerate(endings, 1):
                 self._say(f"[{count}/{len(cells)}] {cell}: {self._keep(cell, ending)}")
                 # A store that has failed once waits for the end, so that it holds up no run.

@@ -1,6 +1,5 @@
 """A comparison as Markdown and as CSV."""
 
-import csv
 import io
 import re
 from collections import Counter
@@ -8,6 +7,8 @@ from collections.abc import Iterable, Sequence
 
 from orchestrator.bench.cell import Row
 from orchestrator.bench.comparison import SIGNIFICANCE, Comparison, Sample
+from orchestrator.results.exporting import write_csv
+from orchestrator.results.tables import Table
 
 INDICATOR_NAMES = {
     "best": "best f",
@@ -143,9 +144,5 @@ def _escaped(text: str) -> str:
 
 def _csv(header: str, lines: Iterable[Sequence[object]]) -> str:
     text = io.StringIO()
-    writer = csv.writer(text)
-    writer.writerow(header.split())
-    for line in lines:
-        # The apostrophe keeps a spreadsheet from running a label as a formula.
-        writer.writerow(f"'{cell}" if isinstance(cell, str) and cell[:1] in "=+-@" else cell for cell in line)
+    write_csv(Table(dict.fromkeys(header.split()), map(list, lines)), text)
     return text.getvalue()

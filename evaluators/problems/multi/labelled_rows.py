@@ -3,12 +3,16 @@
 import csv
 import io
 import math
+import re
 from pathlib import Path
 
 import numpy as np
 
 from evaluators.problems import parameters
 from evaluators.problems.base import Floats
+
+# A comment starts with #, but so do a spreadsheet's errors, such as #N/A and #DIV/0!.
+_COMMENT = re.compile(r"\s*#(?!N/A|[A-Z/0]+[!?])")
 
 
 def read_labelled_rows(file: Path) -> tuple[Floats, Floats]:
@@ -27,7 +31,10 @@ def read_labelled_rows(file: Path) -> tuple[Floats, Floats]:
     while rows and (all(number(cell) is None for cell in rows[0][1][:-1]) or _is_numbering(rows[0][1])):
         headings.append(rows.pop(0)[1])
     rows = [(line, cells) for line, cells in rows if cells not in headings[-1:]]
-    if len(rows) < 2:
+    if headings and not headings[-1][0]:
+        # A first column with no heading is the row numbers that pandas and R write.
+        rows = [(line, cells[1:]) for line, cells in rows]
+    if len(rows) < 2 or len(rows[0][1]) < 2:
         raise ValueError(f"{file} needs two rows or more, each with numeric features and then a class")
     features, width = [], len(rows[0][1])
     for line, cells in rows:
@@ -48,24 +55,25 @@ def read_labelled_rows(file: Path) -> tuple[Floats, Floats]:
 
 
 def _is_numbering(cells: list[str]) -> bool:
-    return len(cells) > 3 and cells[:-1] == [str(column) for column in range(len(cells) - 1)]
+    return len(cells) > 3 and cells == [str(column) for column in range(len(cells))]
 
 
 def _rows(file: Path) -> tuple[list[tuple[int, list[str]]], bool]:
     """The line number and cells of each row that is not blank, and whether a comma may be a decimal mark."""
     text = parameters.text(file)
-    lines = [line for line in text.splitlines() if line.strip() and not line.lstrip().startswith("#")]
+    lines = [line for line in text.splitlines() if line.strip() and not _COMMENT.match(line)]
     last = lines[-1].strip() if lines else ""
     delimiter = next((mark for mark in ";\t," if mark in last), " ")
     reader = csv.reader(io.StringIO(text, newline=None), delimiter=delimiter, skipinitialspace=True)
     rows = []
     try:
         for row in reader:
-            cells = [cell.strip() for cell in row]
+            cells = [cell.strip().replace("\u2212", "-") for cell in row]
             while cells and not cells[-1]:
                 cells.pop()
-            if cells and not cells[0].startswith("#"):
+            if cells and not _COMMENT.match(cells[0]):
                 rows.append((reader.line_num, cells))
     except csv.Error as error:
         raise ValueError(f"{file}, line {reader.line_num}: {error}") from None
-    return rows, delimiter != ","
+    has_points = any(re.fullmatch(r"[-+]?\d*\.\d+", cell) for _, cells in rows for cell in cells)
+    return rows, delimiter != "," and not has_points

@@ -74,3 +74,14 @@ def test_indicators(reference):
         assert indicators.igd_plus(points, front) == pytest.approx(case["igd_plus"], rel=1e-9)
         assert indicators.normalised_hypervolume(points, front) == pytest.approx(case["hv"], rel=1e-9)
         assert indicators.normalised_hypervolume(points) == pytest.approx(case["hv_unit"], rel=1e-9)
+
+
+@pytest.mark.parametrize("name", ["CEC2010_C01", "CEC2010_C13"])
+def test_the_best_known_design_moves_with_the_seeded_shift(name, reference, shared):
+    (case,) = (case for case in reference["cases"] if case["problem"] == name)
+    (best,) = (point["x"] for point in case["points"] if point["kind"] == "best_known")
+    official, seeded = build(case, shared), problems.get(name)
+    x = np.array(best) - official.function.terms.args[1] + seeded.function.terms.args[1]
+    f, g, _ = seeded.evaluate(x)
+    assert (seeded.lower <= x).all() and (x <= seeded.upper).all() and g.max() < 1e-6
+    assert f[0] == pytest.approx(seeded.best_known, rel=1e-6)
