@@ -42,6 +42,10 @@ class Forecast:
         """One standard deviation in the outputs' units, (m, K)."""
         return (self.at(1.0) - self.at(-1.0)) / 2
 
+    def without_models(self) -> "Forecast":
+        """The forecast of the same designs that knows nothing."""
+        return Forecast(self.belief, np.zeros_like(self.modelled), np.zeros_like(self.failure))
+
     def row(self, index: int) -> "Forecast":
         """The forecast of one of the designs, with m = 1."""
         belief, rows = self.belief, [index]
@@ -131,8 +135,8 @@ class OutputModels:
             zeros = np.zeros((len(unit), len(self.counts)))
             return Forecast(Belief(zeros, zeros, zeros[0], zeros[0] + 1), self.modelled, zeros[:, 0])
         belief = self._stack.belief(self.history.task.space.features(unit), errors=errors)
-        slots, trust = self._slot[:-1], np.sqrt(np.maximum(self._squared_surprise[:-1], 0.5))
-        deviation = belief.deviation[:, slots] * trust
+        slots = self._slot[:-1]
+        deviation = belief.deviation[:, slots] * self._trust
         outputs = Belief(belief.mean[:, slots], deviation, belief.pivot[slots], belief.width[slots])
         failure = np.zeros(len(unit))
         if self.foresees_failure:
@@ -147,6 +151,22 @@ class OutputModels:
         values = np.zeros(self._slot.max() + 1)
         values[slots[modelled]] = y[modelled]
         return np.where(modelled, self._stack.noise(values)[slots], 0.0)
+
+    def covariance(self, unit: Floats, weights: Floats) -> Floats:
+        """The covariance (m, m) of sum_k weights_k y_k at designs (m, D), linearised at the first."""
+        total = np.zeros((len(unit), len(unit)))
+        if self._stack is not None:
+            x, belief = self.history.task.space.features(unit), self.predict(unit[:1], errors=False).belief
+            slopes = weights * np.hypot(belief.at(0.0)[0] - belief.pivot, belief.width) * self._trust
+            for output in np.flatnonzero(self.modelled & (weights != 0)):
+                total += slopes[output] * (slopes[output] * self._stack.covariance(self._slot[output], x))
+        return total
+
+    @property
+    def _trust(self) -> Floats:
+        """By how much each model's own error estimate has lately been too small, (K,)."""
+        factor: Floats = np.sqrt(np.maximum(self._squared_surprise[:-1], 0.5))
+        return factor
 
     def surface(self, columns: Ints) -> Surface:
         """Features (F,) -> medians and gradients of these modelled outputs; column K is failure."""

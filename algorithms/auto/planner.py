@@ -132,7 +132,7 @@ class CallPlanner:
             calls += [e for e in self.history.missing(kept) if kept != design or e not in plan.evaluators]
         return self.history.affords(calls)
 
-    def confirmation_due(self, design: int, share: float = 0.15) -> bool:
+    def confirmation_due(self, design: int | None, share: float = 0.15) -> bool:
         """Whether completing a design now keeps confirmations within a share of the spending.
 
         Call `note_confirmation` on starting one. Near the end of a time budget it is always due.

@@ -108,6 +108,23 @@ class ProcessStack:
         variance += shares[FAR] * reach**4
         return Belief(mean, np.sqrt(variance[..., 0].T) * self._deviation, self._pivot, self._width)
 
+    def covariance(self, slot: int, x: Floats) -> Floats:
+        """The joint covariance (m, m) of one process's warped values at x (m, F)."""
+        shares, relevance = self._shares[:, slot], self._relevance[slot]
+        u = (x - self._centre[slot]) * self._stretch[slot]
+        both = np.vstack([u, self._u[slot]])
+        inner, norms = u @ both.T, (both * both).sum(axis=1)
+        distances = self._rho[slot] * np.maximum(norms[: len(u), None] + norms - 2 * inner, 0.0)
+        s = np.sqrt(3 * distances)
+        kernel = shares[0] * (u / relevance) @ both.T + shares[2] * (u * u) @ (both * both).T
+        kernel += (shares[1] + shares[3] * inner) * inner
+        kernel += shares[4] * np.exp(-0.5 * distances) + shares[5] * (1 + s) * np.exp(-s)
+        rotated, ones = kernel[:, len(u) :] @ self._root[slot].T, self._ones[slot]
+        level = 1 - rotated @ ones
+        covariance = kernel[:, : len(u)] - rotated @ rotated.T + np.outer(level, level) / (ones @ ones)
+        scaled: Floats = covariance * self._deviation[slot] ** 2
+        return scaled
+
     def surface(self, slots: Ints) -> "Surface":
         """The medians of some processes as a function with gradients."""
         return Surface(self, slots)

@@ -1,0 +1,34 @@
+"""`auto`: picks the search that suits the study."""
+
+from algorithms.arrays import Floats, Rng
+from algorithms.auto.settings import AutoSettings
+from algorithms.auto.single.search import SingleObjectiveSearch
+from algorithms.base import Algorithm, Request, Settings
+from algorithms.history import History
+from algorithms.surrogates.bank import SurrogateBank
+
+
+class Auto(Algorithm):
+    """The default search. It takes every study, and says in `notes` how it will go about it."""
+
+    settings_type = AutoSettings
+
+    def __init__(self, history: History, rng: Rng, settings: Settings, surrogates: SurrogateBank) -> None:
+        super().__init__(history, rng, settings, surrogates)
+        method: type[Algorithm] = SingleObjectiveSearch
+        if len(self.task.objectives) > 1:
+            # On use, as its libraries are slow to load and one objective never needs them.
+            from algorithms.auto.multi.search import MultiObjectiveSearch
+
+            method = MultiObjectiveSearch
+        self.chosen = method(history, rng, settings, surrogates)
+        self.notes = self.chosen.notes
+
+    def ask(self) -> Request | None:
+        return self.chosen.ask()
+
+    def tell(self, design: int, evaluator: int) -> None:
+        self.chosen.tell(design, evaluator)
+
+    def expected(self, design: int) -> Floats | None:
+        return self.chosen.expected(design)

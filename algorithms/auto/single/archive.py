@@ -1,0 +1,88 @@
+"""What the search remembers of the history: the answer so far, and a bounded set of designs to learn from."""
+
+import math
+from collections import deque
+
+import numpy as np
+
+from algorithms.arrays import Floats, Ints
+from algorithms.auto.readings import Readings
+from algorithms.auto.single.merit import feasible_first
+from algorithms.history import History
+
+_LATEST = 500
+_LANDMARKS = 400
+_NEIGHBOURS = 300
+_LANDMARK_GAP = 0.02
+
+
+class Archive:
+    """`best` is the best feasible complete design and `record` its minimised objective, or None and inf."""
+
+    def __init__(self, history: History) -> None:
+        self.history, self.task = history, history.task
+        self.readings = Readings(history)
+        self.best: int | None = None
+        self.record = math.inf
+        #: Where local searches have ended, as points of the unit cube.
+        self.ends: deque[Floats] = deque(maxlen=100)
+        self._landmarks: deque[int] = deque(maxlen=_LANDMARKS)
+        self._unsorted: deque[int] = deque(maxlen=_LANDMARKS)
+        self._near_best = np.empty(0, dtype=int)
+        self._gathered_at = 0
+
+    def review(self, designs: Ints) -> None:
+        """Take note of designs that have new values."""
+        y = self.history.y[designs]
+        values = np.where(self.task.feasible(y), self.task.minimised(y)[:, 0], np.inf)
+        if len(values) and values.min() < self.record:
+            self.best, self.record = int(designs[values.argmin()]), float(values.min())
+
+    def add(self, design: int) -> None:
+        """Offer a design that has had its calls as a landmark."""
+        self._unsorted.append(design)
+
+    def adopt(self, designs: Ints) -> Ints:
+        """Take in designs that the search did not ask for; returns those that worked, best first."""
+        designs = designs[~self.readings.failed(designs)]
+        designs = designs[~np.isnan(self.history.y[designs]).all(axis=1)]
+        ranked = designs[feasible_first(self.task, self.history.y[designs])]
+        self._unsorted.extend(ranked[:: 1 + len(ranked) // _LANDMARKS][::-1].tolist())
+        if len(ranked) > _LATEST // 2:
+            self._gather(int(ranked[0]) if self.best is None else self.best, designs)
+        return ranked
+
+    @property
+    def rows(self) -> Ints:
+        """The designs that local models choose from: the latest, the landmarks, and those near the best."""
+        count = len(self.history)
+        latest = np.arange(max(0, count - _LATEST), count)
+        if count <= _LATEST:
+            return latest
+        rows = np.union1d(np.concatenate([self._near_best, self.landmarks]), latest)
+        if self.best is not None and count > self._gathered_at + _LATEST // 5:
+            self._gather(self.best, rows)
+        return rows
+
+    @property
+    def landmarks(self) -> Ints:
+        """Designs without their close repeats, for models of the whole box; the best is among them."""
+        history = self.history
+        while self._unsorted:
+            design, kept = self._unsorted.popleft(), np.array(self._landmarks, dtype=int)
+            near = kept[((history.unit[kept] - history.unit[design]) ** 2).sum(axis=1) < _LANDMARK_GAP**2]
+            if not len(near) or (np.isnan(history.y[near]).all(axis=0) & ~np.isnan(history.y[design])).any():
+                self._landmarks.append(design)
+        return np.unique(np.array([*self._landmarks, *([] if self.best is None else [self.best])], dtype=int))
+
+    @property
+    def objective_spread(self) -> float:
+        """How much the objective typically differs between far-apart designs."""
+        values = self.readings.values(self.landmarks)[:, self.task.objective_outputs[0]]
+        values = np.sort(values[~np.isnan(values)])
+        return float(values[3 * len(values) // 4] - values[0]) if len(values) else 0.0
+
+    def _gather(self, design: int, rows: Ints) -> None:
+        distances = ((self.history.unit[rows] - self.history.unit[design]) ** 2).sum(axis=1)
+        self._near_best = rows[np.argsort(distances, kind="stable")[:_NEIGHBOURS]]
+        self._gathered_at = len(self.history)

@@ -1,0 +1,240 @@
+"""A trust region: a local search on models that ends when it has converged, stalled or been outrun."""
+
+import math
+from collections import deque
+from dataclasses import replace
+
+import numpy as np
+
+from algorithms.arrays import Floats, Rng
+from algorithms.auto.models import OutputModels
+from algorithms.auto.single.archive import Archive
+from algorithms.auto.single.merit import Merit, MeritGain, RecordGain
+from algorithms.auto.single.rounding import best_step
+from algorithms.auto.single.subproblem import Solution, Subproblem
+from algorithms.auto.single.trial import Trial
+
+TOLERANCE = 2e-5
+FINE_TOLERANCE = 1e-9
+_SMALLEST_RADIUS = 1e-8
+_MARGIN = 0.7
+_SAFE_MARGIN = 2.0
+_MARGIN_SHARE = 0.4
+_SHRINK = 2.5
+_GROW = 2.0
+_EXPLORE = 0.15
+_NOISE_FLOOR = 4.0
+
+
+class Region:
+    """A ball round the best design of one descent.
+
+    Its designs may be known only in part; the models fill in the rest. A `precise` region takes measured
+    values at their word and converges to the last digits; another smooths over what looks like noise.
+    """
+
+    def __init__(
+        self,
+        archive: Archive,
+        models: OutputModels,
+        rng: Rng,
+        centre: int,
+        radius: float,
+        precise: bool = False,
+    ) -> None:
+        self.archive, self.models, self.rng = archive, models, rng
+        self.history, self.task, self.space = archive.history, archive.task, archive.task.space
+        self.centre, self.radius, self.precise = centre, radius, precise
+        self.trials: list[Trial] = []
+        self.ended = False
+        self.noisy = False
+        #: The outputs (K,) believed at the centre, and the gain that the last step from it promised.
+        self.belief: Floats = self.history.y[centre].copy()
+        self.promise = math.inf
+        self.merit: Merit | None = None
+        self._dimension = max(int(self.space.free.sum()), 1)
+        self._spread = archive.objective_spread
+        self._gains: deque[float] = deque(maxlen=2 * self._dimension + 10)
+        self._effort = 0.0
+        self._failures = 0
+        self._explored = False
+        self._quiet = 0
+        self._noise = 0.0
+
+    @property
+    def tolerance(self) -> float:
+        """The gain below which a step is not worth its calls."""
+        size = abs(float(np.nan_to_num(self.belief[self.task.objective_outputs[0]])))
+        scale = min(size, self._spread or size) + 1e-6 * self._spread
+        penalty = 0.0 if self.merit is None else float(self.merit.penalty(self.belief))
+        return (FINE_TOLERANCE if self.precise else TOLERANCE) * scale + 2e-3 * penalty
+
+    @property
+    def value(self) -> float:
+        """The merit believed at the centre."""
+        return math.inf if self.merit is None else float(self.merit(self.belief))
+
+    def propose(self, safe: bool = False) -> Trial | None:
+        """The next design to try, or None if there is none until its trials have ended, or ever (`ended`).
+
+        A `safe` one keeps well inside the constraints, as it is meant to become the answer.
+        """
+        self.models.refresh(self.archive.rows, self.history.unit[self.centre].copy())
+        for _ in range(4):
+            problem = self._subproblem()
+            step = best_step(problem)
+            self.merit = merit = problem.merit(step)
+            self.promise = self.value - float(merit(problem.predict(step.unit)))
+            self._weigh_noise(problem, step)
+            if safe:
+                return self._step(problem, step, safe=True)
+            if self._finished():
+                break
+            leading = not any(trial.leading for trial in self.trials)
+            worthwhile = leading and self.promise > self.tolerance
+            if not worthwhile or (self._failures and not self._explored):
+                tilt = self._draw_tilt(problem, step)
+                guess = best_step(problem, tilt)
+                hope = self.value - float(merit(problem.predict(guess.unit)))
+                hope -= float(tilt @ (guess.unit - problem.centre)[problem.ordered])
+                exploring = hope > self.tolerance and (not worthwhile or self.promise < _EXPLORE * hope)
+                if exploring and (trial := self._trial(problem, guess.unit, hope, learning=True)):
+                    return trial
+            if worthwhile and (trial := self._step(problem, step, safe=False)):
+                return trial
+            if self.trials:
+                return None
+        self.ended = not self.trials
+        return None
+
+    def conclude(self, trial: Trial) -> None:
+        """Move to a trial's design if it is better, and resize by how well the models foresaw it."""
+        assert trial.design is not None and self.merit is not None
+        self.trials.remove(trial)
+        rows, task = np.array([trial.design]), self.task
+        measured = self.archive.readings.values(rows)[0]
+        y = np.where(np.isnan(measured), trial.forecast.mean[0], measured)
+        doubt = np.where(np.isnan(measured), np.nan_to_num(trial.forecast.error[0]), 0.0)
+        y[task.objective_outputs] += 0.5 * task.signs * doubt[task.objective_outputs]
+        failed = bool(self.archive.readings.failed(rows)[0])
+        gain = -math.inf if failed else self.value - float(self.merit(y))
+        ratio = gain / trial.promise if trial.promise > 0 else 0.0
+        if gain > 0:
+            self.centre, self.belief = trial.design, y
+        self._gains.append(max(gain, 0.0))
+        self._effort += 1
+        self._explored = not trial.leading
+        if not trial.leading:
+            if gain <= 0:
+                self._shrink(0.5 / (1 + len(self.trials)), trial)
+            return
+        self._failures = 0 if ratio > 0.1 else self._failures + 1
+        if ratio <= 0.1:
+            self._shrink(1.0 if trial.cost else 0.3, trial)
+        elif ratio > 0.5:
+            wanted = _GROW * trial.length * trial.radius
+            self.radius = min(max(wanted, 0.5 * self.radius), math.sqrt(self._dimension))
+
+    def _shrink(self, strength: float, trial: Trial) -> None:
+        if self.noisy and not self.precise:
+            return
+        factor = 0.5 ** (strength * min(1.0, _SHRINK / self._dimension**0.7))
+        self.radius = max(factor * min(self.radius, 2 * trial.length * trial.radius), factor**2 * self.radius)
+
+    def _subproblem(self) -> Subproblem:
+        centre = self.history.unit[self.centre].copy()
+        measured = self.archive.readings.values(np.array([self.centre]))[0]
+        offset = None
+        if self.precise:
+            offset = np.nan_to_num(measured - self.models.predict(centre[None], errors=False).mean[0])
+        problem = Subproblem(self.models, centre, self.radius, self.rng, offset)
+        self.belief = problem.base
+        return problem
+
+    def _weigh_noise(self, problem: Subproblem, step: Solution) -> None:
+        """Note whether noise drowns what the models see in the ball; if so a smaller one would not help."""
+        noise = self.models.noise(self.belief)
+        weights = self._weights(step)
+        self._noise = float(np.linalg.norm(noise * weights))
+        signal = float(np.linalg.norm(problem.scales * weights))
+        self.noisy = self._noise > self.tolerance and _NOISE_FLOOR * self._noise > signal
+
+    def _weights(self, step: Solution) -> Floats:
+        """The weight (K,) of each output in the Lagrangian."""
+        weights = np.zeros(len(self.task.owner))
+        np.add.at(weights, self.task.constraint_outputs, step.multipliers)
+        weights[self.task.objective_outputs] += 1.0
+        return weights
+
+    def _finished(self) -> bool:
+        recent, gains = sum(self._gains), list(self._gains)
+        stalled = len(gains) == self._gains.maxlen and recent < 5 * self.tolerance
+        if self.noisy and self._effort > 4 * self._dimension + 20:
+            stalled = True
+        if stalled or self.radius < _SMALLEST_RADIUS:
+            return True
+        gap = self.value - self.archive.record
+        if gap <= self.tolerance + 2 * self._noise:
+            return False
+        lately = sum(gains[-(self._dimension // 2 + 3) :])
+        if len(gains) >= self._dimension // 2 + 3 and 5 * (lately + max(self.promise, 0.0)) < gap:
+            return True
+        centre = self.history.unit[self.centre]
+        near = 0.03 * math.sqrt(self._dimension)
+        known = any(np.linalg.norm(centre - end) < near for end in self.archive.ends)
+        return known and self.promise < gap and not self.precise
+
+    def _draw_tilt(self, problem: Subproblem, step: Solution) -> Floats:
+        """A draw (n,) of the error in the Lagrangian's gradient, as it will be once pending trials are known."""
+        ordered, n = problem.ordered, len(problem.ordered)
+        moves = np.minimum(0.7 * problem.reach, 0.5) * self.rng.choice([-1.0, 1.0], n)
+        moves[np.abs(problem.centre[ordered] + moves - 0.5) > 0.5] *= -1
+        points = np.tile(problem.centre, (n + 1, 1))
+        points[1 + np.arange(n), ordered] += moves
+        pending = [self.space.to_unit(trial.x) for trial in self.trials]
+        joint = self.models.covariance(np.vstack([points, *pending]), self._weights(step))
+        joint = (joint - joint[0] - joint[:, :1] + joint[0, 0])[1:, 1:]
+        covariance = joint[:n, :n]
+        if pending:
+            covariance = (
+                covariance - joint[:n, n:] @ np.linalg.pinv(joint[n:, n:], 1e-6, True) @ joint[n:, :n]
+            )
+        variances, axes = np.linalg.eigh(np.nan_to_num(covariance))
+        tilt: Floats = axes @ (np.sqrt(np.maximum(variances, 0.0)) * self.rng.standard_normal(n)) / moves
+        return tilt
+
+    def _step(self, problem: Subproblem, step: Solution, safe: bool) -> Trial | None:
+        """The step, pulled inside the constraints by their errors as far as its gain can pay for that."""
+        assert self.merit is not None
+        errors = np.nan_to_num(self.models.predict(step.unit[None]).error[0])[self.task.constraint_outputs]
+        margins = (_SAFE_MARGIN if safe else _MARGIN) * errors
+        band = self.task.limits[1] - self.task.limits[0]
+        price = float(step.multipliers @ np.minimum(margins, 0.45 * band))
+        if not safe and price > _MARGIN_SHARE * self.promise:
+            margins *= _MARGIN_SHARE * self.promise / price
+        excess = self.task.excess(problem.predict(step.unit))
+        if (excess + np.minimum(margins, 0.45 * band) > 0).any():
+            step = problem.solve(step.unit, margins)
+        promise = self.value - float(self.merit(problem.predict(step.unit)))
+        trial = self._trial(problem, step.unit, max(promise, 0.1 * self.promise), learning=False)
+        if trial is None or not safe:
+            return trial
+        gain = RecordGain(self.task, self.archive.record)
+        return replace(trial, gain=gain, purpose="confirm") if gain(trial.forecast.mean)[0] else None
+
+    def _trial(self, problem: Subproblem, unit: Floats, promise: float, learning: bool) -> Trial | None:
+        assert self.merit is not None
+        x = self.space.from_unit(unit)
+        if self.history.find(x) is not None:
+            return None
+        return Trial(
+            x,
+            self.models.predict(unit[None]),
+            MeritGain(self.merit, self.value),
+            "learn" if learning else "improve",
+            region=self,
+            leading=not learning,
+            promise=promise,
+            length=min(problem.length(unit), 1.0),
+            radius=self.radius,
+        )

@@ -1,0 +1,1 @@
+"""The benchmark of `auto` for one objective: `python -m benchmarks.single`."""
