@@ -1,0 +1,1 @@
+"""The loops and mechanisms of ADSAPSO, CDNNEA, MaOEA-EGNG and SMaOFA."""

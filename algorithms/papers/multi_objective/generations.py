@@ -1,0 +1,78 @@
+"""Rounds that are the generations of an evolutionary algorithm with no surrogate."""
+
+import copy
+from abc import abstractmethod
+
+import numpy as np
+
+from algorithms.arrays import Ints, Rng
+from algorithms.base import Settings
+from algorithms.history import History
+from algorithms.papers.multi_objective.base import RoundBased
+from algorithms.surrogates.bank import SurrogateBank
+
+FEWEST_GENERATIONS = 5
+SMALLEST_POPULATION = 4
+
+
+class Generational(RoundBased):
+    """Each round, the designs measured since the last one compete with the population, which then breeds."""
+
+    def __init__(self, history: History, rng: Rng, settings: Settings, surrogates: SurrogateBank) -> None:
+        super().__init__(history, rng, settings, surrogates)
+        #: Design numbers.
+        self.population: Ints = np.zeros(0, dtype=int)
+        self._told: set[int] = set()
+        self._cut_noted = False
+
+    @abstractmethod
+    def survive(self, newcomers: Ints, replayed: bool) -> None:
+        """Choose the next `population`. A generation is `replayed` when later ones are already measured."""
+
+    @abstractmethod
+    def reproduce(self) -> None:
+        """`propose` the children of the population."""
+
+    @property
+    @abstractmethod
+    def size(self) -> int:
+        """The number of designs that survive a generation, N."""
+
+    @property
+    def founders(self) -> int:
+        """The number of designs from which the first population is chosen."""
+        return self.size
+
+    def fitted_to_budget(self, size: int) -> int:
+        """The paper's population size, or less if the budget would not hold a few generations of it."""
+        room = (len(self.history) + self.history.designs_left) / FEWEST_GENERATIONS
+        fitted = min(size, max(SMALLEST_POPULATION, int(min(room + 1e-9, size))))
+        if fitted < size and not self._cut_noted:
+            self._cut_noted = True
+            self.notes.append(f"The population is cut from {size} to {fitted} to fit the budget.")
+        return fitted
+
+    def tell(self, design: int, evaluator: int) -> None:
+        self._told.add(design)
+
+    def next_round(self) -> None:
+        self._take_newcomers()
+        self.reproduce()
+
+    def final_population(self) -> Ints:
+        """The design numbers that the paper would return if the run ended now. Asking changes nothing."""
+        twin = copy.deepcopy(self, {id(self.history): self.history})
+        twin._take_newcomers()
+        return twin.population
+
+    def _take_newcomers(self) -> None:
+        told = np.array(sorted(self._told), dtype=int)
+        newcomers = told[self.task.complete(self.history.y[told])]
+        self._told.clear()
+        # A warm start or a rebuilt run arrives at once. Taken a generation at a time, it costs linear time.
+        take = self.size if len(self.population) else self.founders
+        while len(newcomers):
+            replayed = len(newcomers) >= take + self.size
+            generation, newcomers = np.split(newcomers, [take if replayed else len(newcomers)])
+            self.survive(generation, replayed)
+            take = self.size

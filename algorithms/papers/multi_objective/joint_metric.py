@@ -1,0 +1,68 @@
+"""The joint metric of MaOEA-EGNG, on minimised objectives f (n, M). Lower is better.
+
+With f scaled to [0, 1]:
+    I(y, x) = max_m (f_m(y) - f_m(x)),   c_x = max_y |I(y, x)|
+    S(x) = sum_{y != x} exp(-I(y, x) / (0.05 c_x))
+    metric = -1 / S + 1 / (2 + the floor(sqrt(n))-th least shifted distance)
+"""
+
+from math import isqrt
+
+import numpy as np
+from scipy.spatial.distance import cdist
+
+from algorithms.arrays import Floats, Ints, Mask
+from algorithms.operators.pareto import normalised, shifted_distances
+
+INDICATOR_SCALE = 0.05
+
+
+def joint_metric(f: Floats) -> Floats:
+    """The metric of each row, (n,)."""
+    if len(f) < 2:
+        return np.zeros(len(f))
+    scaled = normalised(f)
+    metric: Floats = _density(scaled) - 1 / _pressure(scaled).sum(axis=1)
+    return metric
+
+
+def truncate(f: Floats, count: int, *, density: bool = True, protected: Mask | None = None) -> Ints:
+    """The `count` rows left by deleting the worst one at a time, with S renewed after each.
+
+    Without `density` this is truncation by the epsilon indicator alone. `protected` (n,) rows all stay.
+    """
+    if len(f) <= count:
+        return np.arange(len(f))
+    scaled = normalised(f)
+    pressure = _pressure(scaled)
+    offset = _density(scaled) if density else np.zeros(len(f))
+    if protected is not None:
+        offset[protected] = -np.inf
+    alive = np.ones(len(f))
+    sums, exact = pressure.sum(axis=1), pressure.sum(axis=1)
+    for _ in range(len(f) - count):
+        worst = (offset - 1 / sums).argmax()
+        alive[worst], offset[worst] = 0.0, -np.inf
+        pressure[worst], sums[worst], exact[worst] = 0.0, np.inf, 0.0
+        sums -= pressure[:, worst]
+        # The terms span 17 decades, so a sum that has lost most of itself is added up afresh.
+        if (worn := np.flatnonzero(sums < 1e-6 * exact)).size:
+            sums[worn] = exact[worn] = np.maximum(pressure[worn] @ alive, 1e-300)
+    return np.flatnonzero(alive)
+
+
+def _pressure(scaled: Floats) -> Floats:
+    """The terms of S: [x, y] = exp(-I(y, x) / (0.05 c_x)), and 0 for y = x."""
+    # Shifted by 1 every difference is positive, so that the largest is a Chebyshev distance.
+    indicator: Floats = cdist(scaled, scaled + 1, "chebyshev")
+    indicator -= 1
+    reach = np.maximum(indicator.max(axis=1), -indicator.min(axis=1))
+    indicator *= -1 / (INDICATOR_SCALE * np.maximum(reach, 1e-9))[:, None]
+    np.fill_diagonal(indicator, -np.inf)
+    return np.exp(indicator, out=indicator)
+
+
+def _density(scaled: Floats) -> Floats:
+    kth = isqrt(len(scaled)) - 1
+    density: Floats = 1 / (np.partition(shifted_distances(scaled), kth, axis=1)[:, kth] + 2)
+    return density
