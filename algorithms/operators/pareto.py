@@ -68,9 +68,13 @@ def tournament(fitness: Floats, count: int, rng: Rng) -> Ints:
 
 def shifted_distances(f: Floats) -> Floats:
     """d[i, j] = ||max(f_j - f_i, 0)||, (n, n), infinite for i = j: 0 where row j dominates row i."""
-    squares = np.zeros((len(f), len(f)))
-    for column in f.T:
-        gaps = column - column[:, None]
-        squares += np.square(np.maximum(gaps, 0.0, out=gaps), out=gaps)
+    squares, columns = np.empty((len(f), len(f)), dtype=f.dtype), f.T.copy()
+    # A few rows at a time, so that the gaps stay in the processor's cache.
+    rows = max(1, 50_000 // max(1, f.size))
+    for start in range(0, len(f), rows):
+        own = columns[:, start : start + rows, None]
+        gaps = np.maximum(columns[:, None, :], own)
+        gaps -= own
+        np.einsum("mij,mij->ij", gaps, gaps, out=squares[start : start + rows])
     np.fill_diagonal(squares, np.inf)
     return np.sqrt(squares, out=squares)

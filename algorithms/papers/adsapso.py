@@ -8,6 +8,7 @@ from typing import Self
 
 import numpy as np
 from pydantic import Field, model_validator
+from scipy.spatial.distance import cdist
 
 from algorithms.arrays import Floats, Rng
 from algorithms.base import Settings
@@ -87,7 +88,12 @@ class Adsapso(SurrogateAssisted):
         chosen = nsga2_order(predicted)[: self.infill_count(settings.infill, len(swarm))]
         x = self.history.x[elite[: len(chosen)]]
         x[:, kept.variables] = kept.space.from_unit(values[chosen])
-        self.propose(x, "swarm infill", predicted[chosen])
+        self.propose(self._without_rounding_errors(x), "swarm infill", predicted[chosen])
+
+    def _without_rounding_errors(self, x: Floats) -> Floats:
+        """A particle that has settled on its leader gives a known design again, bar the last digits."""
+        gaps = cdist(self.space.to_unit(x), self.history.unit, "chebyshev")
+        return np.where(gaps.min(axis=1, keepdims=True) < 1e-9, self.history.x[gaps.argmin(axis=1)], x)
 
     def _drop_variables(self, elite: Floats) -> Subspace:
         """Keep the share beta of the variables that best tell the first of the elite (n, D) from its last."""

@@ -19,7 +19,7 @@ from algorithms.task import Task
 
 # A round that is widened for many workers stops here, as PeEA's time grows with the cube of its population.
 MOST_INFILL = 100
-# The paper's budget, 11 D + 119, gives the initial design up to nine tenths. Less than this is left whole.
+# What the paper spends after its initial design.
 PAPER_INFILL_BUDGET = 120
 
 

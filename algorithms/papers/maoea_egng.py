@@ -5,7 +5,6 @@ The readings chosen where the paper is unclear are listed in docs/papers/maoea-e
 
 import numpy as np
 from pydantic import Field
-from scipy.spatial.distance import cdist
 
 from algorithms.arrays import Floats, Ints, Rng
 from algorithms.history import History
@@ -21,6 +20,8 @@ from algorithms.surrogates.bank import SurrogateBank
 POPULATIONS = {3: 100, 5: 121, 8: 156, 10: 169, 15: 200}
 # In populations: the signal archive, the full gas, and what one pruning deletes.
 ARCHIVE, CAPACITY, PRUNED = 2, 2.5, 0.5
+# In ranges of the archive. A penalty value such as 1e50 would fling nodes out of reach.
+FARTHEST = 100.0
 
 
 class MaoeaEgngSettings(GasSettings):
@@ -71,12 +72,12 @@ class MaoeaEgng(Generational):
 
         nominated = np.ones(len(pool), dtype=bool)
         if self.settings.neural_gas:
-            scaled = normalised(f, f[front] if len(front) > 1 else f)
+            scaled = np.minimum(normalised(f, f[front] if len(front) > 1 else f), FARTHEST)
             if self.gas is None:
                 self.gas = self._new_gas(scaled, size)
             elif replayed or self.history.progress < self.settings.learning_share:
                 self._update_gas(self.gas, scaled[front], size)
-            nominated = np.isin(np.arange(len(pool)), cdist(self.gas.nodes, scaled).argmin(axis=1))
+            nominated = np.isin(np.arange(len(pool)), self.gas.nearest(scaled))
 
         if np.count_nonzero(nominated) >= size:
             self.population = pool[nominated][truncate(f[nominated], size)]

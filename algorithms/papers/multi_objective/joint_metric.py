@@ -64,5 +64,6 @@ def _pressure(scaled: Floats) -> Floats:
 
 def _density(scaled: Floats) -> Floats:
     kth = isqrt(len(scaled)) - 1
-    density: Floats = 1 / (np.partition(shifted_distances(scaled), kth, axis=1)[:, kth] + 2)
+    distances = shifted_distances(scaled.astype(np.float32))  # Twice as fast, and ample for a density.
+    density: Floats = 1 / (np.partition(distances, kth, axis=1)[:, kth].astype(float) + 2)
     return density

@@ -19,30 +19,48 @@ class GasSettings(Settings):
 
 
 class NeuralGas:
-    """Nodes (n, M) that spread over the signals. A node stays when it loses its last edge."""
+    """Nodes that spread over the signals. A node stays when it loses its last edge.
+
+    Signals must be taken one by one, so the arrays are laid out for a few whole-row operations each,
+    in single precision to fit the processor's first cache.
+    """
 
     def __init__(self, nodes: Floats, settings: GasSettings) -> None:
-        """Start from two or more nodes with no edges."""
+        """Start from two or more nodes (n, M) with no edges."""
         self.settings = settings
-        self.nodes = np.array(nodes, dtype=float)
         self.errors = np.zeros(len(nodes))
         #: How often each node was among the best quarter: the paper's PaE.
         self.strengths = np.zeros(len(nodes), dtype=int)
         #: For each node, the age of the edge to each neighbour.
         self.edges: list[dict[int, int]] = [{} for _ in nodes]
+        self._columns = np.array(nodes.T, dtype=np.float32, order="C")
+        # [a, b]: the share of its way to the signal that node b goes when a is the nearest.
+        self._steps = settings.winner_step * np.eye(len(nodes), dtype=np.float32)
         self._signals_seen = 0
 
     def __len__(self) -> int:
-        return len(self.nodes)
+        return len(self.edges)
+
+    @property
+    def nodes(self) -> Floats:
+        """Positions, (n, M)."""
+        return self._columns.T.astype(float)
 
     def learn(self, signals: Floats, capacity: int) -> None:
         """Adapt to the signals (s, M) in turn, growing up to `capacity` nodes."""
-        for signal in signals:
-            self._adapt(signal)
-            self._signals_seen += 1
-            if self._signals_seen % self.settings.insertion_interval == 0 and len(self) < capacity:
+        interval, decay = self.settings.insertion_interval, self.settings.error_decay
+        while len(signals):
+            batch, signals = np.split(signals, [interval - self._signals_seen % interval])
+            self._adapt(batch)
+            self._signals_seen += len(batch)
+            if self._signals_seen % interval == 0 and len(self) < capacity:
                 self._insert()
-            self.errors *= self.settings.error_decay
+            self.errors *= decay
+
+    def nearest(self, points: Floats) -> Ints:
+        """The row of the points (p, M) that is nearest to each node, (n,)."""
+        rows: Ints = (np.square(points).sum(axis=1) - 2 * self.nodes @ points.T).argmin(axis=1)
+        return rows
 
     def reward(self, metric: Floats) -> None:
         """Strengthen the quarter of the nodes with the lowest metric (n,)."""
@@ -50,48 +68,69 @@ class NeuralGas:
 
     def prune(self, count: int, metric: Floats) -> None:
         """Delete the `count` weakest nodes; among equally weak ones, those with the highest metric (n,)."""
-        kept: Ints = np.sort(np.lexsort((-metric, self.strengths))[count:])
+        kept = np.sort(np.lexsort((-metric, self.strengths))[count:])
         renumbered = {old: new for new, old in enumerate(kept.tolist())}
         self.edges = [
             {renumbered[other]: age for other, age in self.edges[node].items() if other in renumbered}
             for node in renumbered
         ]
-        self.nodes, self.errors, self.strengths = self.nodes[kept], self.errors[kept], self.strengths[kept]
+        self.errors, self.strengths = self.errors[kept], self.strengths[kept]
+        self._columns, self._steps = self._columns.take(kept, axis=1), self._steps[np.ix_(kept, kept)]
 
-    def _adapt(self, signal: Floats) -> None:
-        """Pull the nearest node and its neighbours towards the signal, and link the nearest two."""
-        settings, edges = self.settings, self.edges
-        offsets = signal - self.nodes
-        squares = np.einsum("ij,ij->i", offsets, offsets)
-        winner = int(squares.argmin())
-        self.errors[winner] += squares[winner]
-        squares[winner] = np.inf
-        second = int(squares.argmin())
+    def _adapt(self, signals: Floats) -> None:
+        """For each signal, pull the nearest node and its neighbours towards it, and link the nearest two.
 
-        self.nodes[winner] += settings.winner_step * offsets[winner]
-        neighbours = np.array(list(edges[winner]), dtype=int)
-        self.nodes[neighbours] += settings.neighbour_step * offsets[neighbours]
+        The errors decay between signals, but not yet after the last.
+        """
+        columns, steps, edges, oldest = self._columns, self._steps, self.edges, self.settings.oldest_edge
+        ones, winners, gains = np.ones(len(columns), dtype=np.float32), [], []
+        for signal in signals[:, :, None].astype(np.float32):
+            offsets = signal - columns
+            squares = ones.dot(offsets * offsets)
+            winner = int(squares.argmin())
+            winners.append(winner)
+            gains.append(squares[winner])
+            squares[winner] = np.inf
+            second = int(squares.argmin())
+            offsets *= steps[winner]
+            columns += offsets
 
-        for other, age in list(edges[winner].items()):
-            if age < settings.oldest_edge:
-                edges[winner][other] = edges[other][winner] = age + 1
-            else:
-                del edges[winner][other], edges[other][winner]
-        edges[winner][second] = edges[second][winner] = 0
+            own = edges[winner]
+            for other, age in list(own.items()):
+                if age < oldest:
+                    own[other] = edges[other][winner] = age + 1
+                else:
+                    self._unlink(winner, other)
+            if second not in own:
+                self._link(winner, second)
+            own[second] = edges[second][winner] = 0
+        decays = self.settings.error_decay ** np.arange(len(signals))[::-1]
+        self.errors = decays[0] * self.errors + np.bincount(winners, decays * gains, len(self))
 
     def _insert(self) -> None:
         """Add a node midway between the one with the highest error and its neighbour with the highest."""
-        edges, new, worst = self.edges, len(self), int(self.errors.argmax())
-        if edges[worst]:
-            partner = max(edges[worst], key=lambda other: float(self.errors[other]))
-            del edges[worst][partner], edges[partner][worst]
+        new, worst = len(self), int(self.errors.argmax())
+        if self.edges[worst]:
+            partner = max(self.edges[worst], key=lambda other: float(self.errors[other]))
+            self._unlink(worst, partner)
         else:
-            squares = np.square(self.nodes - self.nodes[worst]).sum(axis=1)
+            squares = np.square(self._columns - self._columns[:, [worst]]).sum(axis=0)
             squares[worst] = np.inf
             partner = int(squares.argmin())
-        edges.append({worst: 0, partner: 0})
-        edges[worst][new] = edges[partner][new] = 0
         self.errors[[worst, partner]] *= self.settings.error_split
         self.errors = np.append(self.errors, self.errors[worst])
         self.strengths = np.append(self.strengths, 0)
-        self.nodes = np.vstack([self.nodes, (self.nodes[worst] + self.nodes[partner]) / 2])
+        self._columns = np.column_stack([self._columns, self._columns[:, [worst, partner]].mean(axis=1)])
+        steps, self._steps = self._steps, np.zeros((new + 1, new + 1), dtype=np.float32)
+        self._steps[:new, :new], self._steps[new, new] = steps, self.settings.winner_step
+        self.edges.append({})
+        self._link(worst, new)
+        self._link(partner, new)
+
+    def _link(self, a: int, b: int) -> None:
+        self.edges[a][b] = self.edges[b][a] = 0
+        self._steps[a, b] = self._steps[b, a] = self.settings.neighbour_step
+
+    def _unlink(self, a: int, b: int) -> None:
+        del self.edges[a][b], self.edges[b][a]
+        self._steps[a, b] = self._steps[b, a] = 0.0
