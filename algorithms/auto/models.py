@@ -9,12 +9,14 @@ import numpy as np
 
 from algorithms.arrays import Floats, Ints, Mask
 from algorithms.auto.readings import Readings
+from algorithms.auto.walls import find_walls
 from algorithms.history import History
 from algorithms.surrogates.bank import SurrogateBank
 from algorithms.surrogates.layered import LayeredProcess
 from algorithms.surrogates.stack import Belief, ProcessStack, Surface
 
 RECENT_DESIGNS = 1_000
+_REACH = 100
 
 
 @dataclass(frozen=True)
@@ -63,6 +65,9 @@ class OutputModels:
     def __init__(self, history: History, bank: SurrogateBank, size: int, name: str = "auto") -> None:
         self.history, self.bank, self.size = history, bank, size
         self.steps = 6
+        #: If set, failures on the bounds in `walls` (2, D) are left for the search to avoid, and not modelled.
+        self.respects_walls = False
+        self.walls = np.zeros((2, history.task.space.dimension), dtype=bool)
         self.readings = Readings(history)
         outputs = len(history.task.owner)
         # Column K is the failure model: a regression on 0 and 1.
@@ -105,6 +110,9 @@ class OutputModels:
             order = np.argsort(distances, kind="stable")
             rows, x, distances = rows[order], x[order], distances[order]
         y = self.readings.with_failure(rows)
+        if self.respects_walls and (y[:, -1] == 1).any():
+            self.walls, on_a_wall = find_walls(history, rows, y[:, -1])
+            y[on_a_wall, -1] = np.nan
         known = ~np.isnan(y)
         if len(self._seen) < len(history):
             self._seen = np.vstack([self._seen, np.zeros((len(history), y.shape[1]), dtype=bool)])
@@ -114,7 +122,7 @@ class OutputModels:
             chosen = np.flatnonzero(known[:, column])[: self.size]
             if focus is not None and len(chosen) > (enough := 2 * x.shape[1] + 4):
                 # Points far beyond the near ones would cost the digits that the last steps need.
-                chosen = chosen[distances[chosen] <= max(100 * distances[chosen[enough]], 1e-9)]
+                chosen = chosen[distances[chosen] <= max(_REACH * distances[chosen[enough]], 1e-9)]
             if len(chosen) == 0 or (column == len(self.counts) and not y[chosen, column].any()):
                 self._fitted[column], self._rows[column] = False, set()
                 continue

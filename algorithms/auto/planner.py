@@ -20,6 +20,7 @@ Purpose: TypeAlias = Literal["improve", "learn", "confirm", "sample"]
 _DRAWS = 16
 _HOPE = 1.5
 _NEGLIGIBLE = 0.1
+_PRICE_POWER = 0.5
 _MOST_ATTEMPTS = 3
 
 
@@ -43,6 +44,7 @@ class CallPlanner:
         task = history.task
         #: The cost of each evaluator, (E,); all 1 in a study where nothing costs.
         self.costs = task.costs if task.costs[list(task.required)].any() else np.ones(len(task.costs))
+        self._usual_cost = float(self.costs[self.costs > 0].mean())
         self._chains = [task.with_prerequisites([e]) for e in range(len(task.evaluators))]
         self._judged = np.unique(task.owner[task.judged_outputs]).tolist()
         self._free_outputs = self.costs[task.owner[task.constraint_outputs]] == 0
@@ -51,7 +53,7 @@ class CallPlanner:
         strides = 2 * np.arange(len(task.owner)) + 1
         self._draws = quantiles[(np.arange(_DRAWS)[:, None] * strides + strides // _DRAWS) % _DRAWS]
         self._retried: list[tuple[int, int]] = []
-        self._confirmed_at = 0.0
+        self._confirmed_at = self._savings = 0.0
 
     def plan(
         self,
@@ -105,7 +107,7 @@ class CallPlanner:
             return None
         stakes = risk + 0.5 * np.minimum(doubt / max(abs(hoped), 1e-300), 1.0)
         order = np.lexsort((prices, -stakes / prices))
-        matters = stakes > 0.5 * _NEGLIGIBLE
+        matters = stakes > 0.5 * _NEGLIGIBLE * (prices / self._usual_cost) ** _PRICE_POWER
         ranked = [i for i in order if matters[i]]
         if not ranked:
             if purpose == "confirm":
@@ -141,9 +143,13 @@ class CallPlanner:
             return True
         return self.price(design) <= share * (float(self.history.calls @ self.costs) - self._confirmed_at)
 
-    def note_confirmation(self) -> None:
-        """Start saving for the next confirmation."""
-        self._confirmed_at = float(self.history.calls @ self.costs)
+    def note_confirmation(self, refund: float = 0.0) -> None:
+        """Start saving for the next confirmation; or get back a share of the savings after one that failed."""
+        if refund:
+            self._confirmed_at -= refund * self._savings
+        else:
+            spent = float(self.history.calls @ self.costs)
+            self._savings, self._confirmed_at = spent - self._confirmed_at, spent
 
     def hopeful(self, design: int | None, forecast: Forecast) -> Floats:
         """Outputs (K,): those measured, and for the others the best that is plausible."""
@@ -161,7 +167,7 @@ class CallPlanner:
     def _assess(
         self, design: int | None, forecast: Forecast, gain: Gain, missing: list[int]
     ) -> tuple[float, Floats, Floats]:
-        """The gain to hope for; for each evaluator, the chance that it ends that hope and the gain's spread."""
+        """The gain to hope for; by evaluator, the chance that it ends that hope and the gain's spread."""
         hopeful, draws = self.hopeful(design, forecast), forecast.at(self._draws)
         own = self.task.owner == np.array(missing)[:, None]
         cases = np.where(own[:, None, :], draws, hopeful).reshape(-1, len(hopeful))

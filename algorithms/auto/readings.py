@@ -32,7 +32,7 @@ class Readings:
         return failed
 
     def with_failure(self, rows: Ints) -> Floats:
-        """`values` and one more column: 1 for a failure, 0 where every fallible evaluator worked, else NaN."""
+        """`values` and a column more: 1 for a failure, 0 where every fallible evaluator worked, else NaN."""
         y, status = self.history.y[rows], self.history.status[rows]
         stand_ins, crashed = self._stand_ins(y), status == Status.FAILED.value
         self.fallible |= crashed.any(axis=0)
@@ -63,7 +63,9 @@ class Readings:
             if top < _ABSURD or len(usual) or len(np.unique(size[size > 0])) <= 2:
                 self._ceiling[output] = max(_ABSURD, 1e6 * float(np.median(usual)) if len(usual) else 0.0)
             gap = 1e3 if np.count_nonzero(size == top) > 1 else 1e9
-            if gap * runner_up[output] < top < _ABSURD and len(np.unique(usual)) > 3:
+            apart = gap * runner_up[output] < top < _ABSURD and len(np.unique(usual)) > 3
+            # Where the other values span many decades too, the output is long-tailed by nature.
+            if apart and runner_up[output] < 1e6 * np.median(size[(size > 0) & (size < top)]):
                 value = y[size.argmax(), output]
                 worst = any(o.output == output and (value < 0) == o.maximize for o in task.objectives)
                 if worst or any(

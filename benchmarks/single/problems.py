@@ -17,7 +17,7 @@ SUITES = {
     "unconstrained": ("rosenbrock 6", "ellipsoid 10", "ridge 5", "ellipsoid 30"),
     "rugged": ("rastrigin 5", "ackley 10", "levy 8", "styblinski 6"),
     "noisy": ("noisy g07", "noisy g09", "noisy rosenbrock 4", "noisy ellipsoid 6"),
-    "mixed": ("mixed g09", "mixed g04", "mixed ellipsoid 8", "mixed g07"),
+    "mixed": ("mixed g09", "mixed styblinski 6", "mixed ellipsoid 8", "mixed g07"),
     "engineering": ("belleville_spring", "bulk_carrier", "car_side_impact", "helical_spring"),
     "cec2010": tuple(f"CEC2010_C{number:02}" for number in (1, 7, 8, 13, 14, 15)),
     "unseen": (
@@ -173,7 +173,6 @@ _FUNCTIONS = {
     "powers": (lambda z: np.sqrt((np.abs(z) ** np.linspace(2, 6, z.shape[1])).sum(1)), 10, True),
 }
 _OPTIMA = {
-    "g04": (78, 33, 29.9952560256816, 45, 36.7758129057882),
     "g07": (
         2.171996,
         2.363683,

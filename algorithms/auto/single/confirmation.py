@@ -42,6 +42,8 @@ class Confirmation:
         design = trial.design
         assert design is not None
         measured = self.history.y[design]
+        if trial.purpose == "confirm" and design != self.archive.best:
+            self.planner.note_confirmation(refund=max(0.1, 1 - trial.cost / self.planner.price(None)))
         if trial.purpose == "confirm" or self.task.complete(measured):
             return
         y = np.where(np.isnan(measured), trial.forecast.mean[0], measured)

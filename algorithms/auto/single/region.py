@@ -22,6 +22,7 @@ _SAFE_MARGIN = 2.0
 _MARGIN_SHARE = 0.4
 _SHRINK = 2.5
 _GROW = 2.0
+_KEEP = 0.5
 _EXPLORE = 0.15
 _NOISE_FLOOR = 4.0
 
@@ -55,6 +56,7 @@ class Region:
         self._dimension = max(int(self.space.free.sum()), 1)
         self._spread = archive.objective_spread
         self._gains: deque[float] = deque(maxlen=2 * self._dimension + 10)
+        self._trail: deque[int] = deque(maxlen=20)
         self._effort = 0.0
         self._failures = 0
         self._explored = False
@@ -80,6 +82,8 @@ class Region:
         A `safe` one keeps well inside the constraints, as it is meant to become the answer.
         """
         self.models.refresh(self.archive.rows, self.history.unit[self.centre].copy())
+        if self.models.readings.fallible.any():
+            self._retreat_from_failure()
         for _ in range(4):
             problem = self._subproblem()
             step = best_step(problem)
@@ -120,6 +124,7 @@ class Region:
         gain = -math.inf if failed else self.value - float(self.merit(y))
         ratio = gain / trial.promise if trial.promise > 0 else 0.0
         if gain > 0:
+            self._trail.append(self.centre)
             self.centre, self.belief = trial.design, y
         self._gains.append(max(gain, 0.0))
         self._effort += 1
@@ -133,10 +138,24 @@ class Region:
             self._shrink(1.0 if trial.cost else 0.3, trial)
         elif ratio > 0.5:
             wanted = _GROW * trial.length * trial.radius
-            self.radius = min(max(wanted, 0.5 * self.radius), math.sqrt(self._dimension))
+            self.radius = min(max(wanted, _KEEP * self.radius), math.sqrt(self._dimension))
+
+    def _retreat_from_failure(self) -> None:
+        """Go back while the centre, taken without its fallible calls, has turned out to be a likely failure."""
+        while self._trail:
+            label = self.models.readings.with_failure(np.array([self.centre]))[0, -1]
+            unit = self.history.unit[self.centre]
+            on_a_wall = (self.models.walls & np.array([unit <= 0, unit >= 1])).any()
+            if label == 0 or not (
+                label == 1 or on_a_wall or self.models.predict(unit[None]).failure[0] > 0.6
+            ):
+                return
+            self.centre = self._trail.pop()
 
     def _shrink(self, strength: float, trial: Trial) -> None:
         if self.noisy and not self.precise:
+            return
+        if trial.leaps and self.radius < 0.1:
             return
         factor = 0.5 ** (strength * min(1.0, _SHRINK / self._dimension**0.7))
         self.radius = max(factor * min(self.radius, 2 * trial.length * trial.radius), factor**2 * self.radius)
@@ -185,7 +204,7 @@ class Region:
         return known and self.promise < gap and not self.precise
 
     def _draw_tilt(self, problem: Subproblem, step: Solution) -> Floats:
-        """A draw (n,) of the error in the Lagrangian's gradient, as it will be once pending trials are known."""
+        """A draw (n,) of the error in the Lagrangian's gradient once the pending trials are known."""
         ordered, n = problem.ordered, len(problem.ordered)
         moves = np.minimum(0.7 * problem.reach, 0.5) * self.rng.choice([-1.0, 1.0], n)
         moves[np.abs(problem.centre[ordered] + moves - 0.5) > 0.5] *= -1
@@ -234,6 +253,7 @@ class Region:
             "learn" if learning else "improve",
             region=self,
             leading=not learning,
+            leaps=problem.leaps(unit),
             promise=promise,
             length=min(problem.length(unit), 1.0),
             radius=self.radius,

@@ -11,7 +11,7 @@ _SOLVED_AGAIN = 3
 
 
 def best_step(problem: Subproblem, tilt: Floats | None = None) -> Solution:
-    """The best valid point of the subproblem. With a `tilt`, uncertain discrete values get the doubt's benefit."""
+    """The best valid point of the subproblem. With a `tilt`, untried discrete values are favoured too."""
     space, task, models = problem.space, problem.task, problem.models
     relaxed = problem.solve(problem.centre, tilt=tilt, relaxed=True)
     discrete = space.discrete & space.free

@@ -90,7 +90,10 @@ class SingleObjectiveSearch(Algorithm):
                 self._unpaid += 1
             room = False
         if room and not history.exhausted:
+            leader = self.strategy.leader
             trial = self.confirmation.due(self._trials) or self.strategy.propose()
+            if leader is not None and leader.ended:
+                trial = self.confirmation.due(self._trials) or trial
             if trial is not None:
                 return trial
         return self.confirmation.last(self._trials)

@@ -153,4 +153,6 @@ class Strategy:
             self._home = int(context[order[order < len(rows)][0]])
 
     def _models(self, name: str) -> OutputModels:
-        return OutputModels(self.history, self.bank, self._window, name)
+        models = OutputModels(self.history, self.bank, self._window, name)
+        models.respects_walls = True
+        return models

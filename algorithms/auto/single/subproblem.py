@@ -16,6 +16,7 @@ _PROBES = 12
 _WEIGHT_FACTOR = 1.5
 _WEIGHT_FLOOR = 0.2
 _FAILURE_LIMIT = 0.35
+_WAY_TO_A_WALL = 0.85
 
 
 @dataclass(frozen=True)
@@ -47,9 +48,12 @@ class Subproblem:
         self.space = space = task.space
         self.offset = np.zeros(len(task.owner)) if offset is None else offset
         self.ordered = np.flatnonzero(space.free & ~space.label)
-        self._spacing = np.array([1 / max(v.count - 1, 1) for v in space.variables])[self.ordered]
+        spacing = np.array([1 / max(v.count - 1, 1) for v in space.variables])[self.ordered]
         #: The ball's half-axes (n,); a discrete variable may always move by a level.
-        self.reach = np.maximum(radius, self._spacing)
+        self.reach = np.maximum(radius, spacing)
+        steps = spacing[spacing > 0]
+        #: The radius for steps that change a discrete value, which the other variables must make up for.
+        self.leap = max(radius, min(2 * float(np.median(steps)) if len(steps) else 1.0, 0.25))
 
         directions = rng.standard_normal((_PROBES, space.dimension))
         directions *= min(radius, 0.5) / np.linalg.norm(directions, axis=1, keepdims=True)
@@ -83,6 +87,10 @@ class Subproblem:
         y: Floats = self.models.predict(unit[None], errors=False).mean[0] + self.offset
         return y
 
+    def leaps(self, unit: Floats) -> bool:
+        """Whether a point differs from the centre in a discrete variable."""
+        return bool((np.abs(unit - self.centre)[self.space.discrete] > 1e-12).any())
+
     def length(self, unit: Floats) -> float:
         """The distance from the centre in radii."""
         return float(np.linalg.norm((unit - self.centre)[self.ordered] / self.reach))
@@ -107,6 +115,8 @@ class Subproblem:
         distinct, index = np.unique(columns, return_inverse=True)
         surface, x = self.models.surface(distinct), space.features(start[None])[0]
         origin, reach = self.centre[self.ordered][moving], self.reach[moving]
+        if self.leaps(start) or (relaxed and space.discrete[self.ordered].any()):
+            reach = np.maximum(reach, self.leap)
         factors = signs / scales
         slopes = factors[:, None] * reach
         lean = np.zeros(len(moving)) if tilt is None else tilt[moving] * reach / self.objective_scale
@@ -128,12 +138,12 @@ class Subproblem:
             values[-1], gradients[-1] = 5 * (size - 1), 10 * v
             return values, gradients
 
-        low, high = np.maximum(-origin / reach, -1.0), np.minimum((1 - origin) / reach, 1.0)
+        way = np.where(self.models.walls[:, self.ordered[moving]], _WAY_TO_A_WALL, 1.0)
+        low, high = np.maximum(-way[0] * origin / reach, -1.0), np.minimum(way[1] * (1 - origin) / reach, 1.0)
         v, forces = solver.solve(functions, (x[moving] - origin) / reach, low, high)
         point, unit = origin + reach * v, start.copy()
-        unit[self.ordered[moving]] = np.where(
-            point < 1e-9 * reach, 0, np.where(point > 1 - 1e-9 * reach, 1, point)
-        )
+        hair = 1e-9 * reach * (way == 1)
+        unit[self.ordered[moving]] = np.where(point < hair[0], 0, np.where(point > 1 - hair[1], 1, point))
         multipliers = np.zeros(len(task.constraints))
         own = slice(1 - first, 1 - first + len(constraints))
         np.add.at(multipliers, constraints, forces[: len(constraints)] * self.objective_scale / scales[own])

@@ -25,6 +25,7 @@ class Trial:
     design: int | None = None
     region: "Region | None" = None
     leading: bool = False
+    leaps: bool = False
     promise: float = 0.0
     length: float = 0.0
     radius: float = 0.0
