@@ -45,6 +45,8 @@ class History:
         self.allowance = allowance
         #: Charged attempts of each evaluator, pending ones included, (E,).
         self.calls = np.zeros(len(task.evaluators), dtype=int)
+        #: The cost and the number of the paid ones.
+        self.spent_cost, self.spent_calls = 0.0, 0
         #: (design, evaluator) of every call that is pending.
         self.pending: dict[tuple[int, int], None] = {}
         self._count = 0
@@ -137,23 +139,12 @@ class History:
         status = self._status[design].tolist()
         return tuple(e for e in wanted if status[e] not in (Status.PENDING, Status.DONE))
 
-    @property
-    def spent_cost(self) -> float:
-        """The cost of all calls, pending ones included."""
-        return float(self.calls @ self.task.costs)
-
-    @property
-    def spent_calls(self) -> int:
-        """The number of paid calls, pending ones included."""
-        return int(self.calls[self.task.costs > 0].sum())
-
     def affords(self, evaluators: Iterable[int] | None = None) -> bool:
         """Whether the budget holds one call for each entry; by default, one complete new design."""
-        costs = self.task.costs[list(self.task.required if evaluators is None else evaluators)]
-        return bool(
-            self.spent_calls + np.count_nonzero(costs) <= self.allowance.calls
-            and self.spent_cost + costs.sum() <= self.allowance.cost * (1 + _COST_SLACK)
-        )
+        sources = self.task.evaluators
+        costs = [sources[e].cost for e in (self.task.required if evaluators is None else evaluators)]
+        has_calls = self.spent_calls + len(costs) - costs.count(0) <= self.allowance.calls
+        return has_calls and self.spent_cost + sum(costs) <= self.allowance.cost * (1 + _COST_SLACK)
 
     @property
     def progress(self) -> float:
@@ -209,8 +200,7 @@ class History:
     def open_call(self, design: int, evaluator: int) -> None:
         """Charge a call and mark it pending."""
         self._status[design, evaluator] = Status.PENDING
-        self._attempts[design, evaluator] += 1
-        self.calls[evaluator] += 1
+        self._charge(design, evaluator, 1)
         self.pending[design, evaluator] = None
 
     def close_call(self, design: int, evaluator: int, values: Iterable[float] | None, ran: bool) -> None:
@@ -220,8 +210,15 @@ class History:
         if values is not None:
             self._y[design, list(self.task.evaluators[evaluator].outputs)] = list(values)
         if not ran:
-            self._attempts[design, evaluator] -= 1
-            self.calls[evaluator] -= 1
+            self._charge(design, evaluator, -1)
+
+    def _charge(self, design: int, evaluator: int, calls: int) -> None:
+        self._attempts[design, evaluator] += calls
+        self.calls[evaluator] += calls
+        if self.task.evaluators[evaluator].cost:
+            self.spent_calls += calls
+            # From the counts, so that rounding errors do not pile up.
+            self.spent_cost = float(self.calls.dot(self.task.costs))
 
 
 def _fingerprint(x: Floats) -> bytes:

@@ -91,7 +91,7 @@ class Search:
             history.add(np.array(order.x))
         for evaluator in order.evaluators:
             history.open_call(order.design, evaluator)
-        paid = history.task.costs[list(order.evaluators)].any()
+        paid = any(history.task.evaluators[evaluator].cost for evaluator in order.evaluators)
         self._free_calls_in_a_row = 0 if paid else self._free_calls_in_a_row + len(order.evaluators)
 
     @property

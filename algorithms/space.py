@@ -50,6 +50,7 @@ class Space:
         self.free = self.lower < self.upper
         self.size: float = math.prod(float(v.count) for v in variables)
         self._whole = np.array([v.kind in ("int", "label") for v in variables])
+        self._has_whole = bool(self._whole.any())
         self._levels = {i: np.array(v.levels) for i, v in enumerate(variables) if v.kind == "ordered"}
         self._origin = self._stretch(self.lower)
         self._span = self._stretch(self.upper) - self._origin
@@ -68,8 +69,9 @@ class Space:
 
     def snap(self, x: Floats) -> Floats:
         """Clip to the box and round discrete variables to their nearest value."""
+        rounded = np.where(self._whole, np.rint(x), x) if self._has_whole else x
         # Adding 0 turns -0.0 into 0.0, so that equal designs have equal bytes.
-        snapped: Floats = np.clip(np.where(self._whole, np.rint(x), x), self.lower, self.upper) + 0.0
+        snapped: Floats = np.minimum(np.maximum(rounded, self.lower), self.upper) + 0.0
         for column, levels in self._levels.items():
             nearest = np.searchsorted((levels[1:] + levels[:-1]) / 2, snapped[..., column])
             snapped[..., column] = levels[nearest]
