@@ -26,7 +26,7 @@ TITLES = {
 }
 CALLS_A_KILL = 24
 # A paper's algorithm fits a model at every step, so that there is always a surrogate actor to kill.
-ALGORITHMS = {"async": "auto", "batch": {"name": "gpeme-ch", "initial_designs": 6, "training_size": 30}}
+ALGORITHMS = {"async": "auto", "batch": {"name": "gpeme-ch", "initial": 6, "training": 30}}
 
 
 @dataclass

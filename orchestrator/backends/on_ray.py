@@ -110,7 +110,7 @@ class RayBackend(Backend):
         elif isinstance(error, RayTaskError | RuntimeEnvSetupError) and not _is_rays_own(error):
             self.inbox.put(Broken(call, f"a worker could not make a call:\n{error}"))
         else:
-            self.inbox.put(Lost(call, f"{type(error).__name__}: {str(error).splitlines()[0]}"))
+            self.inbox.put(Lost(call, f"{type(error).__name__}: {error}".partition("\n")[0]))
 
     def _watch_nodes(self) -> None:
         while not self._closed.wait(_SECONDS_BETWEEN_LOOKS):

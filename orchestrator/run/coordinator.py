@@ -1,5 +1,6 @@
 """The loop between the search and the workers. It waits on nothing but the next event."""
 
+import _thread
 import math
 from collections import Counter
 from collections.abc import Callable
@@ -15,6 +16,7 @@ from orchestrator.journal import format as stored
 from orchestrator.journal.format import CallRow
 from orchestrator.journal.reader import RunRecord
 from orchestrator.journal.writer import Journal
+from orchestrator.results.wording import counted
 from orchestrator.run.breakdown import BreakdownWatch
 from orchestrator.run.call_files import CallFiles
 from orchestrator.run.ledger import Ledger
@@ -68,6 +70,8 @@ class Coordinator:
         """Start no more calls, and stop when those in flight have ended. Safe in a signal handler."""
         self._interrupted = True
         self._backend.inbox.put(None)
+        # Not in the handler, which may have cut into a write, nor in the loop, which may be inside a call.
+        _thread.start_new_thread(self._say_stopping, ("interrupted", "again"))
 
     def run(self) -> Stop:
         """Go on until the budget is spent or something stops the run."""
@@ -108,11 +112,14 @@ class Coordinator:
             self._stop = Stop("budget")
         elif any(self._running[evaluator] == 0 for evaluator in self._watch.suspects):
             self._stop = Stop("error", self._watch.diagnosis())
-        if self._stop is not None and self._ledger.taken:
-            self._say(
-                f"Stopping ({self._stop.reason}) once the {len(self._ledger.taken)} calls in flight have "
-                f"ended. Ctrl-C {'again' if self._interrupted else 'twice'} stops at once and loses them."
-            )
+        if self._stop is not None and self._ledger.taken and not self._interrupted:
+            self._say_stopping(self._stop.reason, "twice")
+
+    def _say_stopping(self, reason: str, how: str) -> None:
+        self._say(
+            f"Stopping ({reason}) after the {counted(len(self._ledger.taken), 'call')} in flight. "
+            f"Ctrl-C {how} stops at once, and a resume then repeats what was cut short."
+        )
 
     def _verdict(self, stop: Stop) -> Stop:
         if stop.reason == "error":

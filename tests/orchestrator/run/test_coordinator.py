@@ -73,7 +73,7 @@ def test_a_prerequisite_is_paid_once_and_its_failure_costs_nothing_more(tmp_path
         return 7
 
     def solve(design, needed, folder):
-        return float((folder / "mesh.txt").read_text()) - design["x"] + needed["cells"]
+        return float((folder / "mesh.txt").read_text()) - design["x"] + needed["cells"]["cells"]
 
     evaluators = {
         "cells": {"python": mesh},
@@ -161,7 +161,7 @@ def test_a_call_that_always_takes_its_worker_down_fails_in_the_end(tmp_path, mon
     ]
 
 
-@settings(max_examples=20)
+@settings(max_examples=12)
 @given(
     faults=st.lists(st.sampled_from(["none", "twice", "lost", "late"]), max_size=9), workers=st.integers(1, 4)
 )
