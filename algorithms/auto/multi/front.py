@@ -1,0 +1,139 @@
+"""The non-dominated designs that the search works from, and how far a newcomer would advance them.
+
+Shapes: A members, C candidates, M objectives, all minimised.
+"""
+
+import numpy as np
+
+from algorithms.arrays import Floats, Ints, Mask
+from algorithms.operators.pareto import non_dominated, normalised
+from algorithms.auto.multi.knobs import K
+
+MOST_MEMBERS = 2_000
+_MOST_SORTED = 6_000
+_FAR = 1e6
+
+
+def gaps(candidates: Floats, members: Floats) -> Floats:
+    """min over members a of max_m (a_m - c_m), (C,): how much worse c could be and not be dominated."""
+    if len(members) == 0:
+        return np.ones(len(candidates))
+    # Single precision halves the time, and serves for scaled values.
+    ours, theirs = (np.clip(z, -_FAR, _FAR).T.astype(np.float32, order="C") for z in (candidates, members))
+    leads = theirs[0] - ours[0][:, None]
+    for own, other in zip(ours[1:], theirs[1:], strict=True):
+        np.maximum(leads, other - own[:, None], out=leads)
+    least: Floats = leads.min(axis=1).astype(float)
+    return least
+
+
+class Front:
+    """Members `rows` (A,) with `values` (A, M). `thresholds` (M,) are infinite where there is none.
+
+    `scaled` puts the ideal point at 0 and the bulk of the useful members within 1. `review` renews it.
+    """
+
+    def __init__(self, thresholds: Floats) -> None:
+        self.thresholds = thresholds
+        self.rows: Ints = np.empty(0, dtype=int)
+        self.values: Floats = np.empty((0, len(thresholds)))
+        self.ideal, self.scale = np.zeros(len(thresholds)), np.ones(len(thresholds))
+        #: The thresholds, eased as far as it takes to keep a member within them.
+        self.limits = thresholds
+        #: How far a design picked at random lies from the ideal point, (M,).
+        self.usual = np.ones(len(thresholds))
+        self._strays = self.rows
+
+    def __len__(self) -> int:
+        return len(self.rows)
+
+    def scaled(self, values: Floats) -> Floats:
+        """(values - ideal) / scale."""
+        scaled: Floats = (values - self.ideal) / self.scale
+        return scaled
+
+    @property
+    def useful(self) -> Mask:
+        """Which members lie within the limits, (A,)."""
+        inside: Mask = (self.values <= self.limits).all(axis=1)
+        return inside if inside.any() else ~inside
+
+    @property
+    def core(self) -> Ints:
+        """The indices of the useful members that are no strays."""
+        useful = self.useful
+        sound = useful & ~np.isin(self.rows, self._strays)
+        return np.flatnonzero(sound if sound.any() else useful)
+
+    def gaps(self, values: Floats, rivals: Floats | None = None, without: int | None = None) -> Floats:
+        """The scaled lead of values (C, M) over the members and any rivals; negative past a limit."""
+        members = self.values if without is None else self.values[self.rows != without]
+        members = members if rivals is None else np.vstack([members, rivals])
+        room = ((self.limits - values) / self.scale).min(axis=1)
+        leads: Floats = np.minimum(gaps(self.scaled(values), self.scaled(members)), room)
+        return leads
+
+    def offer(self, row: int, values: Floats) -> float:
+        """Take a design unless it is dominated. Returns about how far the whole front has advanced."""
+        differences = (self.values - values) / self.scale
+        lead = differences.max(axis=1).min(initial=1.0)
+        if lead <= 0:
+            return 0.0
+        kept = differences.min(axis=1) < 0
+        share = (1 + len(kept) - np.count_nonzero(kept)) / (1 + len(kept))
+        self.rows, self.values = np.append(self.rows[kept], row), np.vstack([self.values[kept], values])
+        self._thin()
+        return float(lead * share * (values <= self.limits).all())
+
+    def merge(self, rows: Ints, values: Floats) -> None:
+        """Take any number of designs at once, in bounded time."""
+        if len(rows) > _MOST_SORTED and values.shape[1] > 3:
+            # Sorting them all would take minutes: the latest, the best on average and the extremes will do.
+            best = np.argsort(normalised(values).sum(axis=1), kind="stable")[: _MOST_SORTED // 2]
+            latest = np.arange(len(rows) - _MOST_SORTED // 2, len(rows))
+            chosen = np.unique(np.concatenate([best, latest, values.argmin(axis=0)]))
+            rows, values = rows[chosen], values[chosen]
+        rows, values = np.concatenate([self.rows, rows]), np.vstack([self.values, values])
+        kept = non_dominated(values)
+        self.rows, self.values = rows[kept], values[kept]
+        self._thin()
+
+    def review(self, sample: Floats) -> None:
+        """Renew the scale and limits. `sample` (n, M) has the values of designs from all over the box."""
+        if len(self) == 0:
+            return
+        ordered = np.sort(np.vstack([sample, self.values.min(axis=0)]), axis=0)
+        usual, widest = ordered[[len(ordered) // 2, -1]] - ordered[0]
+        self.usual = np.where(usual > 1e-6 * widest, usual, widest)
+        self._rescale(np.arange(len(self)))
+        if np.isfinite(self.thresholds).any():
+            shortfall = ((self.values - self.thresholds) / self.scale).max(axis=1).min()
+            self.limits = self.thresholds + (shortfall + 0.05) * self.scale * (shortfall > -1e-3)
+            if np.count_nonzero(self.useful) > 2 * len(self.scale):
+                self._rescale(np.flatnonzero(self.useful))
+
+    def _rescale(self, members: Ints) -> None:
+        values = self.values[members]
+        self.ideal = values.min(axis=0)
+        # A stray is far out in one objective for a hair's gain in another, on either of two scales.
+        stray = np.ones(len(values), dtype=bool)
+        for span in (np.ptp(values, axis=0), self.usual):
+            z = (values - self.ideal) / np.where(span > 0, span, 1.0)
+            stray[non_dominated(z + K("alpha", 0.03) * z.mean(axis=1, keepdims=True))] = False
+        self._strays = self.rows[members[stray]]
+        scale = values[~stray].max(axis=0) - self.ideal
+        scale = np.maximum(scale, np.maximum(self.usual / len(values) ** 2, 1e-9 * np.abs(self.ideal)))
+        self.scale = np.where(scale > 1e-300, scale, 1.0)
+
+    def _thin(self) -> None:
+        """Past the limit, let go of the members that add least. The history still has them."""
+        if len(self) <= MOST_MEMBERS:
+            return
+        z, ends = normalised(self.values), self.values.argmin(axis=0)
+        rows = np.unique(np.linspace(0, len(self) - 1, min(len(self), 2 * MOST_MEMBERS)).astype(int))
+        # Each is judged against the later ones only, so that of two close members one stays.
+        blocks = np.array_split(rows, 16)
+        leads = [gaps(z[block], z[rows[rows > block[-1]]]) for block in blocks]
+        leads = np.concatenate(leads) - _FAR * ~self.useful[rows]
+        kept = np.union1d(rows[np.argsort(-leads, kind="stable")[: MOST_MEMBERS * 3 // 4]], ends)
+        self.rows, self.values = self.rows[kept], self.values[kept]

@@ -1,0 +1,5 @@
+KNOBS: dict = {}
+
+
+def K(name, default):
+    return KNOBS.get(name, default)

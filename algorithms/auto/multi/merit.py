@@ -1,0 +1,102 @@
+"""What a candidate is worth: its expected gain to the front, times the chance that it works and is feasible.
+
+Shapes: C candidates, M objectives, K outputs.
+"""
+
+import numpy as np
+from scipy.special import log_ndtr
+
+from algorithms.arrays import Floats
+from algorithms.auto.models import Forecast
+from algorithms.auto.multi.front import Front
+from algorithms.auto.multi.volume import OpenVolume
+from algorithms.task import Task
+from algorithms.auto.multi.knobs import K
+
+
+def log_feasible(task: Task, forecast: Forecast) -> Floats:
+    """ln of the chance that no call fails and every modelled constraint holds, (C,)."""
+    total: Floats = 3 * np.log1p(-np.minimum(forecast.failure, 1 - 1e-6))
+    columns = task.constraint_outputs
+    if len(columns):
+        belief = forecast.belief
+        limits = np.arcsinh((task.limits - belief.pivot[columns]) / belief.width[columns])[:, None]
+        deviation = np.maximum(belief.deviation[:, columns], 1e-30)
+        low, high = np.clip((limits - belief.mean[:, columns]) / deviation, -1e30, 1e30)
+        # Mirrored so that the band lies in the lower tail, where ln Phi keeps its digits.
+        mirrored = low > -high
+        low, high = np.where(mirrored, -high, low), np.where(mirrored, -low, high)
+        logs = log_ndtr(high)
+        if np.isfinite(task.limits).all(axis=0).any():
+            logs += np.log1p(-np.exp(np.minimum(log_ndtr(low) - logs, -1e-12)))
+        total += K("pof", 1.0) * logs[:, forecast.modelled[columns]].sum(axis=1)
+    return total
+
+
+def objectives(task: Task, forecast: Forecast) -> tuple[Floats, Floats]:
+    """The minimised objectives (C, M), and one standard deviation of each on its better side."""
+    towards = np.zeros(len(task.owner))
+    towards[task.objective_outputs] = -task.signs
+    mean = task.minimised(forecast.mean)
+    return mean, mean - task.minimised(forecast.at(towards))
+
+
+class Merit:
+    """Scores candidates against the front and `rivals` (R, M), the values hoped of designs under way.
+
+    With `by_volume` the gain is hypervolume; otherwise it is the lead over the nearest member, which costs
+    little for any number of objectives and members.
+    """
+
+    def __init__(self, task: Task, front: Front, rivals: Floats, reach: float = 0.0) -> None:
+        self._task, self._front, self._rivals = task, front, rivals
+        self._volume = None
+        if reach and len(front):
+            members = front.scaled(np.vstack([front.values, rivals]))
+            worst = front.scaled(front.values[front.core]).max(axis=0)
+            worst = np.maximum(worst, 1) * K("ref", 1.15)
+            worst = worst * reach if np.isfinite(reach) else np.maximum(4 * worst, 2 * front.usual / front.scale)
+            limits = front.scaled(front.limits)
+            reference = np.where(np.isfinite(limits), limits, worst)
+            self._volume = OpenVolume(members, -K("low", 0.3), reference)
+
+    def __call__(self, forecast: Forecast) -> Floats:
+        """ln of the worth of each candidate, (C,)."""
+        front, chance = self._front, log_feasible(self._task, forecast)
+        if len(front) == 0 or not forecast.modelled[self._task.objective_outputs].all():
+            return chance
+        mean, error = objectives(self._task, forecast)
+        error = np.minimum(error / front.scale, 1e6)
+        worth = _log_soft(front.gaps(mean, self._rivals), error.mean(axis=1))
+        if self._volume is not None:
+            volume = self._volume.expected_gain(np.clip(front.scaled(mean), -1e6, 1e6), error * K("err", 1.0))
+            worth = np.logaddexp(np.log(volume + 1e-300), worth - 25)
+        scores: Floats = worth + chance
+        return scores
+
+    def best(self, forecast: Forecast, groups: Floats, turns: list[int]) -> list[int]:
+        """A candidate of each group in `turns`, each chosen as if the earlier ones had joined the front."""
+        front, chance = self._front, log_feasible(self._task, forecast)
+        leads, scaled, error = np.ones(len(chance)), None, np.zeros(len(chance))
+        if len(front) and forecast.modelled[self._task.objective_outputs].all():
+            mean, errors = objectives(self._task, forecast)
+            leads, scaled = front.gaps(mean, self._rivals), np.clip(front.scaled(mean), -1e6, 1e6).T.copy()
+            error = np.minimum(errors / front.scale, 1e6).mean(axis=1)
+        chosen = []
+        for group in turns:
+            members = np.flatnonzero((groups == group) & (chance > -np.inf))
+            if len(members):
+                winner = int(members[(_log_soft(leads[members], error[members]) + chance[members]).argmax()])
+                chosen.append(winner)
+                chance[winner] = -np.inf
+                if scaled is not None:
+                    leads = np.minimum(leads, (scaled[:, [winner]] - scaled).max(axis=0))
+        return chosen
+
+
+def _log_soft(lead: Floats, error: Floats) -> Floats:
+    """ln of a smooth max(lead, 0), which is about its mean when the lead is uncertain by `error`."""
+    width = K("soft", 0.5) * error + 1e-4
+    ratio = lead / width
+    logs: Floats = np.log(width * np.logaddexp(0.0, np.maximum(ratio, -30.0))) + np.minimum(ratio + 30, 0.0)
+    return logs

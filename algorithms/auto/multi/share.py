@@ -1,0 +1,38 @@
+"""How the designs are shared between probes and the models."""
+
+from algorithms.auto.multi.descent import Descent
+from algorithms.auto.multi.knobs import K
+
+# A single leap says little of the next design, so a gain counts for at most this much of the front's scale.
+_LARGEST_GAIN = 0.2
+
+
+class ProbeShare:
+    """Follows the recent gain of each kind of design.
+
+    Early on a probe's gain counts many times over: it carries over to the whole front, whereas designs that
+    spread an unconverged front will be replaced. The end of the budget goes to spreading.
+    """
+
+    def __init__(self) -> None:
+        self._probe_rate, self._model_rate = 0.01, 0.0
+        self._credit = 0.0
+
+    def note_probe(self, gain: float) -> None:
+        """Take the gain of a probe."""
+        self._probe_rate += K("memory", 0.1) * (min(gain, _LARGEST_GAIN) - self._probe_rate)
+
+    def note_modelled(self, gain: float) -> None:
+        """Take the gain of a design that the models chose."""
+        self._model_rate += K("memory2", 0.04) * (min(gain, _LARGEST_GAIN) - self._model_rate)
+
+    def probes_next(self, descent: Descent, progress: float) -> bool:
+        """Whether the next design is to be a probe, when this share of the budget is spent."""
+        left = 1 - progress / K("end", 0.85)
+        share = K("last", 0.05)
+        if left > 0:
+            weighted = self._probe_rate * (1 + K("bias", 20) * left)
+            least = K("survey", 0.5) if descent.surveying else K("rugged", 0.4) if descent.rugged else share
+            share = min(max(weighted / (weighted + self._model_rate + 1e-300), least), K("most", 0.92))
+        turns, self._credit = divmod(self._credit + share, 1.0)
+        return turns > 0

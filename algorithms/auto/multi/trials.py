@@ -1,0 +1,229 @@
+"""Sees each design through its calls, and keeps the front in step with what they show.
+
+A design whose skipped calls are all but sure to go well joins the front on trust. It counts in the answer only
+once they are made, so the budget for them is held back, and they are made as soon as it looks likely to stay.
+"""
+
+from collections import deque
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from algorithms.arrays import Floats, Ints
+from algorithms.auto.models import Forecast, OutputModels
+from algorithms.auto.multi.descent import Probe
+from algorithms.auto.multi.front import Front
+from algorithms.auto.multi.knobs import K
+from algorithms.auto.multi.merit import objectives
+from algorithms.auto.planner import CallPlanner, Gain, Plan, Purpose
+from algorithms.base import Request
+from algorithms.history import History, Status
+
+
+@dataclass
+class Trial:
+    """A design under way: why it is called, what is expected of it, and the probe or move that made it."""
+
+    purpose: Purpose
+    forecast: Forecast | None = None
+    probe: Probe | None = None
+    move: int | None = None
+    whole: bool = False
+    hope: Floats | None = None
+
+
+class Verdict(NamedTuple):
+    """A trial that needs no more calls: its objectives (None if it is no good), and the front's gain."""
+
+    design: int
+    trial: Trial
+    values: Floats | None
+    gain: float
+
+
+class Trials:
+    """The designs under way or on trust. `front` has those on trust too, `measured` only complete ones."""
+
+    def __init__(self, history: History, models: OutputModels, planner: CallPlanner) -> None:
+        self._history, self._task, self._models, self._planner = history, history.task, models, planner
+        thresholds = [np.nan if o.threshold is None else o.threshold for o in history.task.objectives]
+        limits = np.nan_to_num(np.array(thresholds) * history.task.signs, nan=np.inf)
+        self.front, self.measured = Front(limits), Front(limits)
+        self.under_way: dict[int, Trial] = {}
+        self._trusted: dict[int, tuple[Floats, Trial]] = {}
+        self._follow_ups: deque[tuple[int, Plan]] = deque()
+        self._required = np.array(history.task.required)
+        #: Whether there is any choice of calls to make.
+        self.chooses = len(self._required) > 1
+
+    def rivals(self) -> Floats:
+        """The objectives hoped of the latest designs under way, (R, M)."""
+        hopes = [trial.hope for trial in self.under_way.values() if trial.hope is not None]
+        return np.array(hopes[-1000:]).reshape(-1, len(self.front.scale))
+
+    def open(self, design: int | Floats, trial: Trial, reason: str) -> Request | None:
+        """The first calls on a new design, or the next on a known one."""
+        known = design if isinstance(design, int) else None
+        plan = self._plan(known, trial) if self.chooses or known is not None else Plan(self._task.required, reason)
+        if plan is None:
+            return None
+        if trial.forecast is not None and trial.probe is None:
+            mean, error = objectives(self._task, trial.forecast)
+            trial.hope = None if np.isnan(mean).any() else (mean - error)[0]
+        self.under_way[len(self._history) if known is None else known] = trial
+        return Request(design, plan.evaluators, plan.reason)
+
+    def adopt(self, rows: Ints) -> None:
+        """Take in designs that others asked for."""
+        y = self._models.readings.values(rows)
+        good = self._task.feasible(y)
+        if good.any():
+            self.measured.merge(rows[good], self._task.minimised(y[good]))
+            self._rebuild()
+
+    def review(self, design: int) -> Verdict | None:
+        """After a design's calls have ended: queue its next ones, or give the verdict on it."""
+        history, task, trial = self._history, self._task, self.under_way[design]
+        y = self._models.readings.values(np.array([design]))[0]
+        complete = bool(task.complete(y))
+        if not complete:
+            plan = self._plan(design, trial)
+            if plan is not None and history.affords(history.missing(design, plan.evaluators)):
+                self._follow_ups.append((design, plan))
+                return None
+        del self.under_way[design]
+        if not complete:
+            y = self._presumed(design, y, trial)
+        values = task.minimised(y) if task.feasible(y) else None
+        if complete and values is not None and self.chooses:
+            self.measured.offer(design, values)
+        if self._trusted.pop(design, None) is not None:
+            self._rebuild()
+            return None
+        gain = 0.0 if values is None or (trial.purpose == "confirm" and not complete) else self.front.offer(design, values)
+        if not self.chooses:
+            self.measured.rows, self.measured.values = self.front.rows, self.front.values
+        if values is not None and not complete and design in self.front.rows:
+            self._trusted[design] = values, trial
+        return Verdict(design, trial, values, gain)
+
+    def follow_up(self) -> Request | None:
+        """The next calls that `review` has queued."""
+        while self._follow_ups:
+            design, plan = self._follow_ups.popleft()
+            calls = self._history.missing(design, plan.evaluators)
+            if calls and self._history.affords(calls):
+                return Request(design, calls, plan.reason)
+            del self.under_way[design]
+            if self._trusted.pop(design, None) is not None:
+                self._rebuild()
+        return None
+
+    def affords_another(self, *, reserve: bool = True) -> bool:
+        """Whether the budget holds a new design, and all that those under way or on trust still lack.
+
+        While nothing is feasible, the `reserve` is one design more, to complete the nearest miss.
+        """
+        history = self._history
+        if not self.chooses:
+            return history.affords()
+        owed = self._owed([*self.under_way, *self._waiting()])
+        return history.affords(np.repeat(self._required, owed + 1 + (reserve and len(self.front) == 0)))
+
+    def confirmation(self, *, urgent: bool) -> Request | None:
+        """Calls that complete a design on trust, if it is time for one."""
+        history, waiting = self._history, self._waiting()
+        if not waiting:
+            return None
+        if history.allowance.time_used is not None:
+            # A time budget ends without warning, and the pace is only an estimate.
+            owed = self._owed(waiting).max() + history.allowance.workers
+            urgent |= history.allowance.time_used > 0.8 or history.designs_left < 2 * owed
+        lasting = [d for d in waiting if d <= K("age", 0.7) * len(history)]
+        due = self._planner.confirmation_due(waiting[-1], K("share", 0.1))
+        choices = waiting if urgent else lasting or (waiting if due else [])
+        if not choices:
+            return None
+        self.measured.ideal, self.measured.scale = self.front.ideal, self.front.scale
+        self.measured.limits = self.front.limits
+        design = choices[self.measured.gaps(np.array([self._trusted[d][0] for d in choices])).argmax()]
+        self._planner.note_confirmation()
+        trial = Trial("confirm", self._trusted[design][1].forecast)
+        plan = self._plan(design, trial) if history.affords(history.missing(design)) else None
+        if plan is None:
+            del self._trusted[design]
+            self._rebuild()
+            return self.confirmation(urgent=urgent)
+        self.under_way[design] = trial
+        return Request(design, plan.evaluators, plan.reason)
+
+    def _waiting(self) -> list[int]:
+        """The members on trust that have no call out."""
+        if not self._trusted:
+            return []
+        members = set(self.front.rows[self.front.useful].tolist())
+        return [design for design in self._trusted if design in members and design not in self.under_way]
+
+    def _owed(self, designs: list[int]) -> Ints:
+        """How many calls of each required evaluator these designs lack."""
+        status = self._history.status[designs][:, self._required]
+        owed: Ints = np.count_nonzero(status == Status.UNKNOWN.value, axis=0)
+        return owed
+
+    def _rebuild(self) -> None:
+        front = self.front
+        front.rows, front.values = self.measured.rows, self.measured.values
+        if self._trusted:
+            front.merge(np.array(list(self._trusted)), np.array([v for v, _ in self._trusted.values()]))
+            kept = {*front.rows.tolist(), *self.under_way, *list(self._trusted)[-50:]}
+            self._trusted = {design: entry for design, entry in self._trusted.items() if design in kept}
+
+    def _plan(self, design: int | None, trial: Trial) -> Plan | None:
+        history, task, planner = self._history, self._task, self._planner
+        if trial.whole and design is not None:
+            return planner.plan(design, self._models.predict(history.unit[[design]]), np.ones_like, "sample")
+        if trial.forecast is None:
+            unit = np.zeros(task.space.dimension) if design is None else history.unit[design]
+            trial.forecast = self._models.predict(unit[None])
+        plan = planner.plan(design, trial.forecast, self._gain(design, trial), trial.purpose)
+        if trial.purpose == "sample" and plan is not None and planner.thrifty:
+            return self._checks_first(design, plan)
+        if plan is None and design is not None and trial.probe is not None:
+            # A line needs the level of a poor probe as much as that of a good one.
+            lacking = history.missing(design, task.owner[task.objective_outputs])
+            sound = not (task.excess(planner.hopeful(design, trial.forecast)) > 0).any()
+            if lacking and sound and not planner.readings.failed(np.array([design]))[0]:
+                return Plan(lacking, "probes a variable")
+        return plan
+
+    def _checks_first(self, design: int | None, plan: Plan) -> Plan | None:
+        """Of the calls on an initial design, first the constraints that cost little beside the rest."""
+        task, planner = self._task, self._planner
+        checks = set(task.owner[task.constraint_outputs].tolist())
+        cheap = [e for e in checks if planner.price(None, [e]) <= 0.25 * planner.costs[self._required].max()]
+        if design is not None and (task.excess(self._history.y[design])[np.isin(task.owner[task.constraint_outputs], cheap)] > 0).any():
+            return None
+        first = tuple(e for e in plan.evaluators if e in cheap)
+        return Plan(first, plan.reason) if first else plan
+
+    def _gain(self, design: int | None, trial: Trial) -> Gain:
+        """Outputs -> the lead over the other members, or a probe's over its parent; -1 if infeasible."""
+        task, front = self._task, self.front
+
+        def gain(y: Floats) -> Floats:
+            values = task.minimised(y)
+            known = np.where(np.isnan(values), front.ideal - front.scale, values)
+            leads = front.gaps(known, without=design)
+            if trial.probe is not None:
+                leads = np.maximum(leads, ((trial.probe.base - known) / front.scale).mean(axis=1))
+            return np.where((task.excess(y) > 0).any(axis=1), -np.abs(leads), leads)
+
+        return gain
+
+    def _presumed(self, design: int, y: Floats, trial: Trial) -> Floats:
+        """Outputs (K,) with the models' values for the skipped ones, unless the design failed."""
+        planner = self._planner
+        if trial.forecast is None or trial.purpose == "sample" or planner.readings.failed(np.array([design]))[0]:
+            return y
+        return np.where(np.isnan(y), trial.forecast.mean[0], y)

@@ -1,0 +1,1 @@
+"""`auto` with several objectives, beside the papers and its peers."""

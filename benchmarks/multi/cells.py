@@ -1,0 +1,143 @@
+"""One run of one method on one problem, scored and cached."""
+
+import hashlib
+import json
+import time
+from collections.abc import Callable
+from dataclasses import astuple, dataclass, replace
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+import algorithms
+from algorithms.arrays import Floats
+from algorithms.history import Allowance
+from algorithms.operators.pareto import non_dominated
+from algorithms.task import Source
+from benchmarks.multi import engineering, peers
+from benchmarks.multi.twins import twin
+from evaluators import problems
+from evaluators.problems.base import Problem
+from orchestrator.bench import indicators
+from orchestrator.bench.baselines import Nsga2, Nsga3
+from orchestrator.bench.simulation import problem_outputs, problem_task, simulate
+
+CACHE = Path(__file__).parents[1] / ".cache" / "multi"
+
+
+@dataclass(frozen=True)
+class Cell:
+    """A problem, a budget of whole designs and a score. With `keep`, only so many designs are scored."""
+
+    name: str
+    designs: int
+    indicator: str = "igd"
+    n_obj: int = 0
+    n_var: int = 0
+    twin: str = ""
+    keep: int = 0
+
+    def problem(self, seed: int = 0) -> Problem:
+        """The problem; each seed has a twin of its own."""
+        if self.name in engineering.EXTENTS:
+            return engineering.get(self.name)
+        sizes = {key: size for key, size in (("n_obj", self.n_obj), ("n_var", self.n_var)) if size}
+        if self.name.startswith("pymoo:"):
+            return engineering.from_pymoo(self.name.removeprefix("pymoo:"), **sizes)
+        problem = problems.get(self.name, **sizes)
+        return twin(problem, seed, coupled=self.twin == "coupled") if self.twin else problem
+
+
+def cached(key: tuple[object, ...], compute: Callable[[], Any]) -> Any:
+    """The stored result under this key, computed first if there is none."""
+    path = CACHE / ("-".join(map(str, key)).replace(":", "_") + ".json")
+    if not path.exists():
+        CACHE.mkdir(parents=True, exist_ok=True)
+        path.write_text(json.dumps(compute()))
+    return json.loads(path.read_text())
+
+
+@cache
+def source_stamp() -> str:
+    """Changes with the code that `auto` runs on several objectives, so that no stale figure is reported."""
+    root = Path(algorithms.__file__).parent
+    shared = ["auto/models", "auto/planner", "auto/readings", "surrogates/layered", "surrogates/stack"]
+    paths = sorted((root / "auto" / "multi").glob("*.py")) + [root / f"{name}.py" for name in shared]
+    return hashlib.sha256(b"".join(path.read_bytes() for path in paths)).hexdigest()[:10]
+
+
+def measure(cell: Cell, method: str, seed: int) -> dict[str, float]:
+    """The `score` of a run, and the CPU `seconds` that it took a design."""
+
+    def compute() -> dict[str, float]:
+        values, seconds = run(cell, method, seed)
+        result = {"score": score(cell, values), "seconds": seconds / cell.designs}
+        return result | ({"whole": score(replace(cell, keep=0), values)} if cell.keep else {})
+
+    return cached((method + source_stamp() * (method == "auto"), *astuple(cell), seed), compute)
+
+
+def run(cell: Cell, method: str, seed: int, workers: int = 1, population: int = 20) -> tuple[Floats, float]:
+    """The feasible front among all the designs that a method tried, and its CPU time.
+
+    One call gives all outputs. `population` is that of NSGA-II and NSGA-III.
+    """
+    problem = cell.problem(seed)
+    if method == "optuna-gp":
+        peers.optuna_gp(problem, 1, seed)  # Its imports are not its work.
+        began = time.process_time()
+        values = peers.optuna_gp(problem, cell.designs, seed)
+        return values[non_dominated(values)], time.process_time() - began
+    task = problem_task(problem)
+    task = replace(task, evaluators=(Source(tuple(range(len(task.owner)))),))
+    baseline = {"nsga2": Nsga2, "nsga3": Nsga3}.get(method)
+    simulation = simulate(
+        task,
+        problem_outputs(problem),
+        baseline or method,
+        Allowance(calls=cell.designs, workers=workers),
+        seed=seed,
+        settings={"population": population + (method == "nsga3")} if baseline else None,
+    )
+    best = simulation.history.y[task.best(simulation.history.y)]
+    return task.minimised(best[task.feasible(best)]), simulation.own_seconds
+
+
+def score(cell: Cell, values: Floats) -> float:
+    """IGD or IGD+ in raw units, or the hypervolume up to 1.1 where a long run's front spans 0 to 1."""
+    if cell.indicator == "hv":
+        low, high = np.array(engineering.EXTENTS[cell.name])
+        return indicators.hypervolume((values - low) / (high - low), np.full(len(low), 1.1))
+    if cell.keep:
+        values = values[representatives(values, cell.keep, plus=cell.indicator == "igd_plus")]
+    return getattr(indicators, cell.indicator)(values, _front(cell.name, cell.n_obj))
+
+
+def representatives(values: Floats, count: int, *, plus: bool) -> list[int]:
+    """Rows that stand best for all of `values`, by greedy IGD or IGD+ to them. The true front plays no part."""
+    if len(values) <= count:
+        return list(range(len(values)))
+    squares = np.zeros((len(values), len(values)), dtype=np.float32)
+    for column in values.T.astype(np.float32):
+        gaps = column[:, None] - column
+        squares += (np.maximum(gaps, 0) if plus else gaps) ** 2
+    distances = np.sqrt(squares)
+    chosen = [int(distances.sum(axis=1).argmin())]
+    nearest, savings = distances[chosen[0]], np.full(len(values), np.inf)
+    while len(chosen) < count:
+        # A row's saving only falls as others are chosen, so most need not be worked out again.
+        row = int(savings.argmax())
+        savings[row] = np.maximum(nearest - distances[row], 0).sum()
+        if savings[row] >= savings.max():
+            chosen.append(row)
+            nearest, savings[row] = np.minimum(nearest, distances[row]), -1.0
+    return chosen
+
+
+@cache
+def _front(name: str, n_obj: int) -> Floats:
+    front = Cell(name, 0, n_obj=n_obj).problem().front
+    assert front is not None
+    return front()
