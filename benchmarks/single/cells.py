@@ -14,7 +14,6 @@ from orchestrator.bench.simulation import problem_outputs, problem_task, simulat
 
 #: The name under which `auto` runs with `skip_calls: false`.
 CALLING_EVERYTHING = "auto, calling everything"
-INEQUALITY_TOLERANCE = 1e-6
 
 
 @dataclass(frozen=True)
