@@ -13,6 +13,7 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
 from algorithms.arrays import Floats
+from orchestrator.report.robust import in_bulk
 from orchestrator.results.wording import printable
 
 BLUE, ORANGE, GREEN, RED = "#2563c9", "#e8890c", "#1a9271", "#d03a3a"
@@ -84,13 +85,9 @@ def drawable(values: Floats) -> Floats:
 
 
 def view_range(values: Floats, kept: Floats | None = None) -> tuple[float, float]:
-    """Axis limits that hold all of `kept` and the bulk of `values`, so that one 1e50 flattens nothing."""
-    values = drawable(values[np.isfinite(values)])
-    kept = np.empty(0) if kept is None else drawable(kept[np.isfinite(kept)])
-    if len(values):
-        lower, upper = np.quantile(values, [0.1, 0.6], method="nearest")
-        reach = 4 * (upper - lower) or np.inf
-        kept = np.concatenate([kept, values[(values >= lower - reach) & (values <= upper + reach)]])
+    """Axis limits that hold all of `kept` and the bulk of `values`."""
+    kept = np.empty(0) if kept is None else kept[np.isfinite(kept)]
+    kept = drawable(np.concatenate([kept, values[in_bulk(values)]]))
     low, high = (float(kept.min()), float(kept.max())) if len(kept) else (0.0, 1.0)
     margin = max(0.05 * (high - low), 1e-9 * abs(high)) if high > low else 0.05 * abs(high)
     margin = margin if margin > 1 / _DRAWABLE else 0.5

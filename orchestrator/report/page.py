@@ -27,7 +27,7 @@ from orchestrator.results.wording import amount, counted, duration, printable, s
 from orchestrator.tracking.description import study_text
 
 _QUESTIONS = (
-    ("Best", "What is the best design?", best.answer),
+    ("Best", "What are the best designs?", best.answer),
     ("Progress", "Is it still improving?", improvement.answer),
     ("Constraints", "Which constraints bind?", constraints.answer),
     ("Calls", "What was called, why, and what did that save?", calls.answer),

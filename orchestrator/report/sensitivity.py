@@ -7,9 +7,9 @@ import numpy as np
 from algorithms.arrays import Floats, Ints
 from algorithms.space import Space
 from algorithms.surrogates.gaussian_process import GaussianProcess
-from orchestrator.report.drawing import drawable, view_range
+from orchestrator.report.drawing import drawable
 from orchestrator.report.facts import thinned
-from orchestrator.report.ranks import rank_correlation, ranks
+from orchestrator.report.robust import in_bulk, rank_correlation, ranks
 
 FEWEST_DESIGNS = 15
 MOST_VARIABLES = 30
@@ -31,19 +31,18 @@ def sensitivity(space: Space, x: Floats, y: Floats) -> Sensitivity | None:
     T_i = E[(m(a) - m(a with entry i from b))^2] / 2 for random designs a, b and a Gaussian process m
     (Jansen's estimator). None if there are too few designs, or nothing varies.
     """
-    low, high = view_range(y)
-    rows = np.flatnonzero((drawable(y) >= low) & (drawable(y) <= high))
-    rows = thinned(rows, min(_MOST_SCREENED, _MOST_SCREENED_VALUES // space.dimension))
+    y = drawable(y)
+    rows = _spread(np.flatnonzero(in_bulk(y)), min(_MOST_SCREENED, _MOST_SCREENED_VALUES // space.dimension))
     if len(rows) < FEWEST_DESIGNS or np.ptp(y[rows]) == 0 or not space.free.any():
         return None
-    unit, values = space.to_unit(x[rows]), (drawable(y[rows]) - low) / (high - low)
+    unit, values = space.to_unit(x[rows]), (y[rows] - y[rows].min()) / np.ptp(y[rows])
     # The test designs take no part in choosing the variables either.
     is_tested = np.arange(len(rows)) % _HELD_OUT_ONE_IN == 2
     columns = _screened(space, unit[~is_tested], values[~is_tested])
     part, unit = Space([space.variables[column] for column in columns]), unit[:, columns]
     # A column for each of hundreds of labels would make the fit slow, so those stay one column.
     features = part.features if part.upper[part.label].max(initial=0) < _MOST_LABELS else np.asarray
-    fitted, tested = (thinned(np.flatnonzero(side), _MOST_FITTED) for side in (~is_tested, is_tested))
+    fitted, tested = (_spread(np.flatnonzero(side), _MOST_FITTED) for side in (~is_tested, is_tested))
     model = GaussianProcess(nugget="learnt")
     model.fit(features(unit[fitted]), values[fitted])
 
@@ -55,6 +54,11 @@ def sensitivity(space: Space, x: Floats, y: Floats) -> Sensitivity | None:
         effects[column] = np.mean((model.mean(features(mixed)) - at_first) ** 2)
     fit = rank_correlation(model.mean(features(unit[tested])), values[tested])
     return Sensitivity(effects / (effects.sum() or 1.0), fit)
+
+
+def _spread(rows: Ints, most: int) -> Ints:
+    """The first rows, which cover the box as an initial design does, and an even sample of the others."""
+    return np.concatenate([rows[: most // 4], thinned(rows[most // 4 :], most - most // 4)])
 
 
 def _screened(space: Space, unit: Floats, values: Floats) -> Ints:

@@ -77,8 +77,9 @@ def follow(folder: Path, store: Store, experiment: str, driver: _Driver) -> bool
                 error = store.explain(fault)
                 failures += 1
                 pause = min(failures, _LONGEST_RETRY_PAUSE)
-                # A stalled server has had its chance if the run ended while it was being waited for.
-                last_round = last_round or (driver.done.is_set() and "timed out" in error)
+                # At the end a stalled server has had its chance, and any other fault gets one more try:
+                # a store that was deleted is found out by a failure, and rebuilt by the next round.
+                last_round = driver.done.is_set() if "timed out" in error else last_round and failures > 1
             state = TrackingState(*(mirror.ids if mirror else (None, None)), error)
             if state != said:
                 state.write(folder)

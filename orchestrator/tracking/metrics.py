@@ -14,7 +14,7 @@ from orchestrator.tracking.keys import safe_keys
 MOST_KEYS_IN_A_GROUP = 100
 _DESIGNS_FOR_A_SCALE = 8
 # Logged at every point, so that their curves reach the present. The rest are logged when they change.
-_HEADLINE_GROUPS = ("best/", "budget/")
+_HEADLINE_GROUPS = ("best/", "spent/")
 
 
 class Sample(NamedTuple):
@@ -73,8 +73,8 @@ class MetricSeries:
     def _values(self, point: Point) -> dict[str, float]:
         task, best = self._task, self._trace.y[point.best]
         values = {
-            "budget/calls": point.calls[task.costs > 0].sum(),
-            "budget/cost": point.calls @ task.costs,
+            "spent/calls": point.calls[task.costs > 0].sum(),
+            "spent/cost": point.calls @ task.costs,
             "designs/complete": point.complete_designs,
             "workers/failed_calls": point.failures,
             "workers/utilisation": point.utilisation,

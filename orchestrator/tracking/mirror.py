@@ -1,6 +1,7 @@
 """Brings one MLflow run level with a journal, from whatever state the store is in."""
 
 import fcntl
+import getpass
 import tempfile
 import time
 from collections.abc import Callable, Iterator
@@ -127,6 +128,8 @@ class Mirror:
         experiment, run = self._search(client)
         if run is None:
             tags = {RUN_TAG: record.run_id, "step": self._series.unit} | artifacts.TAGS
+            with suppress(KeyError, OSError):  # A container's user may have no name.
+                tags["mlflow.user"] = getpass.getuser()
             started = int(record.legs[0].started * 1000)
             run = client.create_run(experiment, started, tags, record.folder.resolve().name)
         if run.info.run_id != self.ids[1]:

@@ -87,8 +87,9 @@ class Store:
     def page(self, experiment_id: str | None, run_id: str | None, served_at: str | None = None) -> str:
         """The address of a run's charts, on this server or on the one that serves this database."""
         server = served_at or _USER_INFO.sub("", self.uri).partition("?")[0]
-        route = f"/#/experiments/{experiment_id}/runs/{run_id}/model-metrics" if run_id else ""
-        return server.rstrip("/") + route
+        route = f"/{experiment_id}/runs/{run_id}/model-metrics" if run_id else ""
+        # Without the option, MLflow surrounds the page with its menus for language models.
+        return f"{server.rstrip('/')}/#/experiments{route}?workflowType=machine_learning"
 
     def explain(self, fault: Exception) -> str:
         """One line on why the store could not be written, without its password in any form."""

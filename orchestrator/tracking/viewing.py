@@ -41,8 +41,9 @@ def view(folder: Path | None, port: int | None, browser: bool) -> None:
         return
     with _explained(store):
         connect(store)  # Before the server, which would create a missing store with less care.
-    signal.signal(signal.SIGTERM, signal.default_int_handler)
-    signal.signal(signal.SIGHUP, signal.default_int_handler)
+    for ending in (signal.SIGTERM, signal.SIGHUP):
+        if signal.getsignal(ending) == signal.SIG_DFL:  # Not under nohup.
+            signal.signal(ending, signal.default_int_handler)
     with LocalServer(store, subject.beside, port) as server:
         state = _catch_up(subject)
         server.wait_until_ready()

@@ -68,10 +68,10 @@ def picture(facts: Facts) -> Picture | None:
     axes.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
     axes.set_xlabel("design")
     axes.grid(False)
-    drawing.legend(figure, [key[number] for number in np.unique(kind)])
+    drawing.legend(figure, [key[number] for number in np.unique(counts.argmax(axis=-1)[counts.any(axis=-1)])])
     caption = "A mark for each call, in the colour of its reason. White is a call that was not made."
     if width > 1:
-        caption += f" Each column stands for {width} designs, and is paler where fewer were called."
+        caption += f" Each column stands for {width} designs: the commonest reason, paler for fewer calls."
     if not drawn.all():
         caption += f" Only the first {len(names)} evaluators are shown."
     return Picture(figure, caption)
@@ -83,11 +83,15 @@ def _evaluators(facts: Facts, designs: int) -> Grid:
         own, cost = facts.charged & (facts.evaluator == evaluator), facts.task.costs[evaluator]
         reached = len(np.unique(facts.design[own]))
         spared = designs - reached if evaluator in facts.task.required else 0
-        typical = duration(float(np.median((facts.ended - facts.started)[own]))) if calls else ""
+        typical = _call_time(float(np.median((facts.ended - facts.started)[own]))) if calls else ""
         share = Cell(percent(reached / designs), bar=reached / designs)
         rows.append([name, f"{calls:,}", share, typical, *map(amount, (cost, calls * cost, spared * cost))])
     header = ["Evaluator", "Calls", "Share of designs", "Median time", "Cost a call", "Cost", "Cost saved"]
     return Grid("By evaluator", header, rows, folded=len(rows) > _MOST_DRAWN)
+
+
+def _call_time(seconds: float) -> str:
+    return duration(seconds) if seconds >= 1 else f"{1000 * seconds:.0f} ms"
 
 
 def _reasons(facts: Facts) -> Grid:

@@ -10,10 +10,11 @@ from orchestrator.report import drawing
 from orchestrator.report.drawing import GREEN, INK, RED, dots, short
 from orchestrator.report.facts import Facts, thinned
 from orchestrator.report.parts import Answer, Cell, Grid, Picture, listed, percent
-from orchestrator.results.summary import _limits as limits_text
+from orchestrator.report.robust import in_bulk
+from orchestrator.results.summary import limits_text
 from orchestrator.results.wording import shown
 
-_BINDING_MARGIN = 0.02
+_BINDING_MARGIN = 0.05
 _MOST_ROWS, _MOST_DRAWN, _DOTS_A_ROW = 200, 24, 400
 _REACH = 1.5
 
@@ -64,7 +65,7 @@ def answer(facts: Facts) -> Answer:
         text = f"None binds {place}; the nearest to its limit is {standings[0].name}."
     hardest = min(standings, key=lambda standing: standing.met_share)
     if hardest.met_share < 1:
-        text += f" The hardest to meet is {hardest.name}: {percent(hardest.met_share)} of its values do."
+        text += f" The hardest is {hardest.name}, met in {percent(hardest.met_share)} of its measurements."
     note = (
         f"A constraint binds if it is an equality, or if its margin is within {_BINDING_MARGIN:.0%} of the "
         "spread of its measured values (5th to 95th percentile)."
@@ -78,8 +79,7 @@ def _standings(facts: Facts) -> list[_Standing]:
     every_margin = drawing.drawable(-task.excess(facts.record.y))
     for constraint, margins in zip(task.constraints, every_margin.T, strict=True):
         measured = margins[~np.isnan(margins)]
-        low, high = drawing.view_range(measured)
-        bulk = measured[(measured >= low) & (measured <= high)]
+        bulk = measured[in_bulk(measured)]
         spread = float(np.ptp(np.quantile(bulk, [0.05, 0.95]))) if len(bulk) else 0.0
         spread = spread or float(abs(measured).max(initial=0.0)) or 1.0
         name = facts.layout.output_names[constraint.output]

@@ -4,19 +4,20 @@ from dataclasses import dataclass
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.ticker import LogLocator
 
 from algorithms.arrays import Floats, Ints
 from orchestrator.report import drawing
 from orchestrator.report.drawing import BLUE, GREY, MOST_DOTS, RED, dots, drawable, short
 from orchestrator.report.facts import Facts, thinned
 from orchestrator.report.parts import Answer, Picture
-from orchestrator.results.trace import Trace
 from orchestrator.results.volume import VolumeScale
 from orchestrator.results.wording import amount
 
 _LATE = 0.75
 # A late gain counts if it is this share of the value, or of all that was gained.
 _SHARE_OF_VALUE, _SHARE_OF_GAIN = 1e-3, 1e-2
+_CURVE_WORK, _CURVE_POINTS = 2e7, (4, 80)
 _FEASIBLE = "#8fb2ec"
 
 
@@ -50,7 +51,9 @@ def answer(facts: Facts) -> Answer:
     blocks = [_picture(facts, curve)]
     if facts.total == 0:
         return Answer("It is too early to say: nothing has been spent.", blocks)
-    last = f"The last gain came at {amount(curve.spent[-1])} of {amount(facts.total)} ({facts.unit})."
+    when = f"{amount(curve.spent[-1])} of {amount(facts.total)}"
+    when = f"a cost of {when}" if facts.unit == "cost" else f"{when} {facts.unit}"
+    last = f"The last gain came after {when}."
     earlier = curve.value[curve.spent <= _LATE * facts.total]
     if len(earlier) == 0:
         kind = "feasible" if facts.result.feasible and facts.task.constraints else "complete"
@@ -79,14 +82,25 @@ def _main_curve(facts: Facts) -> _Curve | None:
     if len(task.objectives) == 1:
         values = y[facts.feasible, task.objective_outputs[0]]
         return _Curve.of(facts.objective_names[0], facts.completed_at[facts.feasible], values, task.signs[0])
-    front = task.minimised(y[facts.best])
+    return _volume_curve(facts)
+
+
+def _volume_curve(facts: Facts) -> _Curve:
+    task, y, times = facts.task, facts.record.y, facts.completed_at
+    latest = task.minimised(y[facts.best])
     # A front of one design has no extent of its own to measure by.
-    worst = front.max(axis=0) if len(front) > 1 else np.median(task.minimised(y[facts.feasible]), axis=0)
-    scale, trace = VolumeScale(task, front.min(axis=0), worst), Trace(facts.record)
-    points = [point for point in (trace.latest(), *trace.advance(), trace.latest()) if point.feasible]
-    volumes = np.array([scale.volume(task.minimised(y[point.best])) for point in points])
-    spent = np.array([point.calls @ facts.unit_sizes for point in points])
-    return _Curve.of("the hypervolume", spent, volumes, -1.0)
+    worst = latest.max(axis=0) if len(latest) > 1 else np.median(task.minimised(y[facts.feasible]), axis=0)
+    scale = VolumeScale(task, latest.min(axis=0), worst)
+    # Each point sorts a front, so a large one gets few. The points that the answer quotes are always there.
+    count = int(np.clip(_CURVE_WORK / (latest.size * latest.shape[1] ** 2), *_CURVE_POINTS))
+    first, last = times[facts.feasible].min(), times[facts.best].max()
+    spent = np.unique(np.clip([*np.linspace(first, last, count), _LATE * facts.total], first, last))
+    front, volumes = np.empty(0, dtype=int), []
+    for since, until in zip([-1.0, *spent[:-1]], spent, strict=True):
+        rows = np.union1d(front, np.flatnonzero(facts.feasible & (times > since) & (times <= until)))
+        front = facts.best if until == last else rows[task.best(y[rows])]
+        volumes.append(scale.volume(task.minimised(y[front])))
+    return _Curve.of("the hypervolume", spent, np.array(volumes), -1.0)
 
 
 def _violation_curve(facts: Facts) -> _Curve:
@@ -145,4 +159,6 @@ def _logarithmic(axes: Axes, title: str) -> None:
     # Matplotlib's own labels for this scale are formulas, which are turned off.
     low, high = axes.get_ylim()
     axes.yaxis.set_major_formatter("{x:.3g}")
-    axes.yaxis.set_minor_formatter("{x:.3g}" if high < 12 * low else "")
+    axes.yaxis.set_minor_formatter("{x:.3g}" if high < 300 * low else "")
+    if 6 * low < high < 300 * low:
+        axes.yaxis.set_minor_locator(LogLocator(subs=(2, 5)))

@@ -11,7 +11,7 @@ from orchestrator.report import drawing
 from orchestrator.report.drawing import BLUE, GREY, INK, RED, dots, short
 from orchestrator.report.facts import Facts, thinned
 from orchestrator.report.parts import Answer, Cell, Grid, Picture, listed, percent
-from orchestrator.report.ranks import rank_correlation
+from orchestrator.report.robust import rank_correlation
 
 _FEWEST_PREDICTIONS = 5
 _GOOD, _FAIR = 0.8, 0.5
@@ -37,7 +37,7 @@ class _Score:
 
     @property
     def verdict(self) -> Cell:
-        correlation = self.correlation
+        correlation = round(self.correlation, 2)
         if len(self.measured) < _FEWEST_PREDICTIONS or math.isnan(correlation):
             return Cell("too early" if len(self.measured) < _FEWEST_PREDICTIONS else "constant", "quiet")
         if correlation >= _GOOD:

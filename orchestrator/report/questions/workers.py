@@ -62,7 +62,7 @@ def _running_time(record: RunRecord, times: Floats) -> Floats:
 def _picture(facts: Facts, timeline: _Timeline) -> Picture:
     unit, size = next((pair for pair in _UNITS if timeline.length >= 3 * pair[1]), _UNITS[-1])
     lanes = min(len(timeline.workers), _MOST_LANES)
-    height = 0.3 + 0.2 * min(lanes, _MOST_NAMED)
+    height = min(0.3 + 0.2 * lanes, 4.6)
     figure, (top, bottom) = drawing.panels(2, (height + 2.2) / 2, 1, sharex=True, height_ratios=[height, 1.1])
     names = facts.layout.evaluator_names
     key = [*zip(names, drawing.colours(len(names)), strict=True), ("failed", RED)]
