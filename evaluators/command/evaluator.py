@@ -19,6 +19,8 @@ from evaluators.processes.switch import Switch
 from evaluators.reading.reader import Reader, first_line_matching
 from evaluators.reading.text import tail
 
+_DISK_FULL = (errno.ENOSPC, errno.EDQUOT)
+
 
 def search_path(path: str, folder: Path, *, folder_first: bool = False) -> str:
     """PATH for a command: it also finds the programs in its folder, and the Python that runs this."""
@@ -48,6 +50,9 @@ class Command:
                 outcome = self._attempt(call, guard, folder)
                 return outcome if outcome is STOPPED else folder.attach(outcome)
         except OSError as error:
+            # A full disk is no fault of the design, and the run must not pay for it.
+            if error.errno in _DISK_FULL:
+                raise
             return Outcome("failed", error=f"cannot use the call's folder: {error}")
         finally:
             if self._switch.is_off:
@@ -75,6 +80,8 @@ class Command:
         try:
             ending, expired = self._run(launch, guard, folder.path, stdout, stderr)
         except OSError as error:
+            if error.errno in _DISK_FULL:
+                raise
             return Outcome("failed", error=_cannot_start(launch.argv[0], error), details=details)
         if self._switch.is_off:
             return STOPPED

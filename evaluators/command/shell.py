@@ -9,6 +9,11 @@ MARK = "\0{}\0"
 _MARK = re.compile(r"\0(\d+)\0")
 _HEREDOC = re.compile(r"<<-?[ \t]*(\\?)([\"']?)([\w.-]+)\2")
 _SHELLS = re.compile(r"(?:^|/)(?:sh|bash|dash|ksh|zsh)$")
+_TOKEN = re.compile(
+    r"""(?P<comment>\#.*) | (?P<end>[;|&\n]+) | (?P<redirection>\d*(?:>[>&|]?|<(?!<)))
+    | (?P<word>(?:\{\{.*?\}\}|'[^']*'|"(?:\\.|[^"\\])*"|\\.|[^\s;|&<>()`'"\\])+) | \S""",
+    re.VERBOSE,
+)
 _FORMS = {"'": "'\"${%s}\"'", '"': "${%s}", "#": "${%s}"}
 
 
@@ -94,29 +99,26 @@ def _heredoc(script: str, start: int, opening: re.Match[str], values: Sequence[s
 
 
 def simple_commands(script: str) -> list[list[str]]:
-    """The words of each command, less settings and the files written to, until one that is not plain."""
-    lexer = shlex.shlex(script.replace("\\\n", "").replace("\n", "\n;"), posix=True, punctuation_chars=True)
-    lexer.whitespace_split = True
+    """The words of each command, less the files written to, up to the first one that is not plain."""
     commands: list[list[str]] = [[]]
-    previous = ""
-    try:
-        for word in lexer:
-            if (
-                word.startswith("<<")
-                or (set(word) <= set("();<>|&") and set(word) & set("()"))
-                or "`" in word
-            ):
-                break
-            if word and set(word) <= set(";|&"):
-                commands.append([])
-            elif word and set(word) <= set("<>&|"):
-                if commands[-1] and commands[-1][-1].isdigit():
-                    commands[-1].pop()
-            elif previous == "<" and not commands[-1]:
-                break
-            elif not (">" in previous and set(previous) <= set("<>&|")):
-                commands[-1].append(word)
-            previous = word
-    except ValueError:
-        pass
+    redirection = ""
+    for token in _TOKEN.finditer(script.replace("\\\n", "")):
+        if token["end"]:
+            commands.append([])
+        elif token["redirection"]:
+            redirection = token[0]
+        elif token["word"] and (commands[-1] or not redirection):
+            commands[-1] += [] if ">" in redirection else [_unquoted(token[0])]
+            redirection = ""
+        elif not token["comment"]:
+            # What stands before `(` may be the name of a new function.
+            commands[-1] = [] if token.string.startswith("()", token.start()) else commands[-1]
+            break
     return [words for words in commands if words]
+
+
+def _unquoted(word: str) -> str:
+    try:
+        return " ".join(shlex.split(word))
+    except ValueError:
+        return word

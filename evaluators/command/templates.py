@@ -18,6 +18,8 @@ from evaluators.errors import CallError
 _FUNCTIONS = "sqrt exp log log10 sin cos tan asin acos atan atan2 hypot radians degrees floor ceil pi"
 _PLAIN = re.compile(r"[\w.+,=:@%/-]+", re.ASCII)
 _PLAIN_WORDS = re.compile(r"[\w.+,=:@%/ -]*", re.ASCII)
+_TAG_LINE = re.compile(r"[ \t]*(\{%(?:(?!%\}).)*?|\{#(?:(?!#\}).)*?)([-+]?[%#]\})[ \t]*\n")
+_RAW_TAG = re.compile(r"\{%[-+]?\s*(raw|endraw)\b")
 _HELD = "held back"  # No template can spell this key of its context.
 
 
@@ -33,7 +35,8 @@ def _text(value: Any) -> str:
 @jinja2.pass_context
 def _finalize(context: jinja2.runtime.Context, value: Any) -> str:
     text = _text(value)
-    labels, held = context.get(_HELD) or ((), [])
+    marking: tuple[set[str], list[str]] = context.get(_HELD) or (set(), [])
+    labels, held = marking
     if not labels or isinstance(value, _Quoted) or "\0" in text:
         return text
     if any(label in text for label in labels) or not _PLAIN_WORDS.fullmatch(text):
@@ -48,12 +51,9 @@ class Templates:
     def __init__(self, sources: Mapping[str, str]) -> None:
         self.sources = dict(sources)
         self._jinja = SandboxedEnvironment(
-            loader=jinja2.FunctionLoader(lambda name: (self.sources[name], f"template:{name}", None)),
+            loader=jinja2.FunctionLoader(lambda name: (self._trimmed(name), f"template:{name}", None)),
             undefined=jinja2.StrictUndefined,
             keep_trailing_newline=True,
-            # A line that holds only `{% ... %}` leaves no blank line, which many solvers would read as data.
-            trim_blocks=True,
-            lstrip_blocks=True,
             finalize=_finalize,
             cache_size=-1,
         )
@@ -65,11 +65,10 @@ class Templates:
     def __reduce__(self) -> tuple[type["Templates"], tuple[dict[str, str]]]:
         return Templates, (self.sources,)
 
-    def included_by(self, name: str) -> list[str]:
-        """The files that a source includes or imports. Raises jinja2.TemplateSyntaxError."""
-        return [
-            other for other in meta.find_referenced_templates(self._jinja.parse(self.sources[name])) if other
-        ]
+    def included_by(self, name: str) -> list[str | None]:
+        """The files that a source includes, None for a computed name. Raises jinja2.TemplateSyntaxError."""
+        text = self.sources[name]
+        return list(meta.find_referenced_templates(self._jinja.parse(text))) if "{%" in text else []
 
     def free_names(self, name: str) -> set[str]:
         """The names that a source uses and does not define. Raises jinja2.TemplateSyntaxError."""
@@ -99,3 +98,21 @@ class Templates:
         held: list[str] = []
         text = self.render(name, {**values, _HELD: (labels, held)})
         return text, held
+
+    def _trimmed(self, name: str) -> str:
+        """The source, such that a line with only a tag leaves no blank line, which a solver may read as data.
+
+        Jinja's `trim_blocks` would also join the line `{% for ... %}{{ v }} {% endfor %}` to the next.
+        """
+        lines, is_raw = self.sources[name].splitlines(keepends=True), False
+        for number, line in enumerate(lines):
+            if "{" not in line:
+                continue
+            raw_tags = _RAW_TAG.findall(line)
+            included = re.search(r"include\s+[\"'](.*?)[\"']", line)
+            ends_itself = not included or self.sources.get(included[1], "").endswith("\n")
+            if (tag := _TAG_LINE.fullmatch(line)) and (raw_tags or not is_raw) and ends_itself:
+                # Inside the tag, the line end still counts in the line numbers of errors.
+                lines[number] = f"{tag[1]}\n{tag[2]}"
+            is_raw = raw_tags[-1] == "raw" if raw_tags else is_raw
+        return "".join(lines)

@@ -68,8 +68,9 @@ def _contents(path: Path, above: tuple[Path, ...]) -> Iterator[Path]:
 
 
 def _is_left_out(path: Path) -> bool:
-    # With `files: [.]`, the results of earlier runs are no input.
-    return path.name in _LEFT_OUT or (path.name == "runs" and any(path.glob("*/journal.*")))
+    # With `files: [.]`, neither earlier runs nor a virtual environment is an input.
+    marks = ("journal.sqlite", "*/journal.sqlite", "pyvenv.cfg")
+    return path.name in _LEFT_OUT or (path.is_dir() and any(any(path.glob(mark)) for mark in marks))
 
 
 def pack(files: Mapping[str, Path], programs: Collection[str] | None = None) -> bytes:

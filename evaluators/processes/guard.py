@@ -83,7 +83,7 @@ class PosixGuard(Guard):
             theirs.settimeout(None)
             self._process = subprocess.Popen(
                 [sys.executable, "-I", "-S", guard_program.__file__, str(os.getpid()), str(self.scratch)],
-                stdin=theirs,
+                stdin=theirs.fileno(),
                 stdout=subprocess.DEVNULL,
                 cwd="/",
                 start_new_session=True,

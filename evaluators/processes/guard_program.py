@@ -81,6 +81,12 @@ def _descendants() -> list[int]:
     return found
 
 
+def _signal(pids: Sequence[int], number: int) -> None:
+    for pid in pids:
+        with suppress(OSError):
+            os.kill(pid, number)
+
+
 class _Tree:
     """Every descendant of this process. `status` is that of `root`, once it has ended."""
 
@@ -111,22 +117,16 @@ class _Tree:
     def kill(self) -> int:
         """Ask, then insist until nothing is left; how many processes were there."""
         asked = _descendants() if self.reap() else []
-        self._signal(asked, signal.SIGTERM)
+        _signal(asked, signal.SIGTERM)
         self.ends_within(GRACE_SECONDS)
         if sys.platform != "linux":
             # Without a subreaper, orphans are known only by their group and by the list made above.
-            self._signal([-self.root, *asked], signal.SIGKILL)
+            _signal([-self.root, *asked], signal.SIGKILL)
         end = time.monotonic() + _GIVE_UP_SECONDS
         while self.reap() and time.monotonic() < end:
-            self._signal(_descendants(), signal.SIGKILL)
+            _signal(_descendants(), signal.SIGKILL)
             self.ends_within(0.02)
         return len(asked)
-
-    @staticmethod
-    def _signal(pids: Sequence[int], number: int) -> None:
-        for pid in pids:
-            with suppress(OSError):
-                os.kill(pid, number)
 
 
 class _Server:
@@ -149,12 +149,12 @@ class _Server:
                 send(self.channel, self._run(message[1], message[2], message[3], streams))
 
     def _next_event(self) -> tuple[Any, list[int]]:
-        ready = select.select([self.channel, self.signals, *self.owner], [], [])[0]
+        ready = select.select([self.channel.fileno(), self.signals, *self.owner], [], [])[0]
         if self.signals in ready:
             if set(os.read(self.signals, 4096)) - {signal.SIGCHLD}:
                 raise EOFError
             return ("child",), []
-        if self.channel not in ready:
+        if self.channel.fileno() not in ready:
             raise EOFError
         return receive(self.channel)
 
@@ -201,7 +201,7 @@ def main(owner: int, scratch: str) -> None:
         if inner:
             os.close(0)
             for number in (signal.SIGTERM, signal.SIGINT, signal.SIGHUP):
-                signal.signal(number, lambda number, _: os.kill(inner, number))
+                signal.signal(number, lambda number, _: _signal([inner], number))
             os.waitpid(inner, 0)
             _Tree(inner).kill()
         else:

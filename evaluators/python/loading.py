@@ -15,7 +15,7 @@ from typing import Any
 
 from evaluators.errors import SetupError, hint
 from evaluators.folders.bundle import missing, normal
-from evaluators.python.sources import OWN_PACKAGES, imported_names, is_reserved, read_source
+from evaluators.python.sources import OWN_PACKAGES, imported_names, is_installed, is_reserved, read_source
 
 _lock = threading.RLock()
 #: For each folder that was loaded from, the time and size of its files when they were imported.
@@ -77,8 +77,7 @@ def explain(error: BaseException) -> str:
     frames = user_frames(error)
     if isinstance(error, SyntaxError) or not frames:
         return text
-    installed = (sys.base_prefix + "/lib", "<")
-    own = [f for f in frames if "-packages" not in f.filename and not f.filename.startswith(installed)]
+    own = [frame for frame in frames if not is_installed(frame.filename)]
     place = (own or frames)[-1]
     return f"{text} ({Path(place.filename).name}, line {place.lineno})"
 

@@ -15,6 +15,7 @@ from typing import Any
 from evaluators.errors import SetupError
 from evaluators.folders.archive import unpack
 from evaluators.python.loading import explain, import_root, load_object, modules_in
+from evaluators.python.sources import OWN_PACKAGES, is_installed
 
 _pickling = threading.Lock()
 
@@ -80,13 +81,7 @@ def pickle_by_value(thing: object, folders: Sequence[Path]) -> bytes:
     """Pickle an object with the code of the user's own modules, which other nodes cannot import."""
     import cloudpickle
 
-    inner = getattr(thing, "func", thing)
-    home = getattr(sys.modules.get(getattr(inner, "__module__", None) or ""), "__file__", None)
-    if home and "-packages" not in home and not home.startswith(sys.base_prefix + "/lib"):
-        folders = [*folders, import_root(Path(home))]
-    names = {name for folder in folders if "-packages" not in str(folder) for name in modules_in(folder)}
-    if home and "-packages" not in home and import_root(Path(home)) in folders:
-        names.add(inner.__module__)
+    names = _own_modules(thing, folders)
     with _pickling:
         modules = [sys.modules[name] for name in names - cloudpickle.list_registry_pickle_by_value()]
         modules = [module for module in modules if sys.modules.get(module.__name__) is module]
@@ -107,3 +102,16 @@ def pickle_by_value(thing: object, folders: Sequence[Path]) -> bytes:
                 f"the function cannot be sent to another process ({type(error).__name__}: {error}); "
                 "give it as file.py:function, or use `backend: inline` with no timeout"
             ) from error
+
+
+def _own_modules(thing: object, folders: Sequence[Path]) -> set[str]:
+    """The modules in `folders` and beside the one that defines an object, unless that one is installed."""
+    home = getattr(getattr(thing, "func", thing), "__module__", None) or ""
+    file = getattr(sys.modules.get(home), "__file__", None)
+    modules = {}
+    if file and not is_installed(file) and home.partition(".")[0] not in OWN_PACKAGES:
+        modules[home], folders = Path(file), [*folders, import_root(Path(file))]
+    for folder in folders:
+        modules |= {name: path for name, path in modules_in(folder).items() if not is_installed(str(path))}
+    compiled = {name.partition(".")[0] for name, path in modules.items() if path.suffix != ".py"}
+    return {name for name in modules if name.partition(".")[0] not in compiled}

@@ -23,6 +23,12 @@ def is_reserved(name: str) -> bool:
     return name in OWN_PACKAGES or name in sys.stdlib_module_names
 
 
+def is_installed(file: str) -> bool:
+    """Whether a file belongs to Python or to an installed package, as opposed to the user."""
+    in_packages = {"site-packages", "dist-packages"} & set(Path(file).parts)
+    return bool(in_packages) or file.startswith((str(Path(os.__file__).parent), "<"))
+
+
 def read_source(file: Path) -> str:
     """The text in its declared encoding, or else as an editor on Windows may have saved it."""
     with suppress(SyntaxError, UnicodeError), tokenize.open(file) as source:

@@ -94,6 +94,8 @@ def column_cells(lines: Iterable[str], column: int | str, *, one_table: bool) ->
             is_row = in_table and len(cells) == width and stand_ins > 0
         elif 2 * (numbers + stand_ins) > len(cells):
             is_row = has_cell or in_table
+        elif in_table and len(cells) == width and is_number(cells[0]):
+            is_row = True
         else:
             placed = (one_table or bool(headed_width)) and len(cells) == (width or headed_width or len(cells))
             aligned = has_cell and (is_number(cells[index]) or stands_for_number(cells[index]))

@@ -1,6 +1,7 @@
 """One call of each evaluator, told so that a mistake in a template or a pattern is plain to see."""
 
 import io
+import re
 import tempfile
 import time
 import zipfile
@@ -16,6 +17,7 @@ from evaluators.call import Call, Design, Evaluator, Outcome
 from evaluators.command.recipe import DESIGN_FILE
 from evaluators.errors import hint, shorten
 from evaluators.folders.keeping import file_name
+from evaluators.python.sources import small_file
 from orchestrator.errors import InputError
 from orchestrator.results.wording import counted, duration, pairs, printable
 from orchestrator.study import Layout, Study, load_study, resolve_algorithm
@@ -112,12 +114,15 @@ class _Report:
         ending = "done in" if outcome.status == "done" else f"{outcome.status.upper()} after"
         seconds = time.perf_counter() - started
         taken = f"{seconds * 1000:.0f} ms" if seconds < 1 else duration(seconds)
+        if self._study.evaluators[name].python is not None and self._study.backend == "ray":
+            taken += ", with the start of its process"
         lines = [
             *self._inputs(name, outcome),
             *self._values(outcome),
             f"{ending} {taken}",
             *_trouble(outcome),
         ]
+        lines += self._files_left_behind(outcome)
         if folder := self._keep(name, outcome):
             lines.append(f"folder: {folder}")
         _say(*(indent(line, "  ") for line in lines))
@@ -147,12 +152,22 @@ class _Report:
         excess = task.excess(np.array([[read.get(name, np.nan) for name in names]]))[0]
         broken = {names[c.output]: over > 0 for c, over in zip(task.constraints, excess, strict=True)}
         for name, value in read.items():
-            roles = [self._study.objectives[name].goal] if name in self._study.objectives else []
+            roles: list[str] = [self._study.objectives[name].goal] if name in self._study.objectives else []
             if name in broken:
                 limits = self._study.constraints[name].model_dump(exclude_none=True)
                 stated = ", ".join(f"{key} {limit:g}" for key, limit in limits.items())
                 roles.append(f"{stated}: {'not met' if broken[name] else 'met'}")
             yield f"{name} = {value!r}" + (f"  ({'; '.join(roles)})" if roles else "")
+
+    def _files_left_behind(self, outcome: Outcome) -> Iterator[str]:
+        """A program that misses a file usually names it."""
+        if outcome.status == "done" or outcome.files is None or "command" not in outcome.details:
+            return
+        said = " ".join(str(outcome.details.get(key, "")) for key in _LOGS)
+        with zipfile.ZipFile(io.BytesIO(outcome.files)) as archive:
+            for word in sorted(set(re.findall(r"[\w./-]*\w", said)) - set(archive.namelist())):
+                if small_file(self._study.folder, word, self._study.folder):
+                    yield f"{word} is beside the study but not in the call's folder: list it under `files`"
 
     def _keep(self, name: str, outcome: Outcome) -> Path | None:
         if outcome.files is None or (self._out is None and outcome.status == "done"):

@@ -260,7 +260,7 @@ class EvaluatorSpec(_Keys):
     @classmethod
     def _switch(cls, dakota: Any) -> Any:
         if isinstance(dakota, bool | str):
-            switch = {"true": {}, "yes": {}, "on": {}, "false": None, "no": None, "off": None}
+            switch: dict[str, Any] = {"true": {}, "yes": {}, "on": {}, "false": None, "no": None, "off": None}
             return switch.get(str(dakota).lower(), {"format": dakota})
         return dakota
 

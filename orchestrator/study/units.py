@@ -35,7 +35,7 @@ def parse_size(value: object) -> int:
 
 def _amount(value: object, units: Mapping[str, float]) -> float | None:
     if isinstance(value, Real) and not isinstance(value, bool):
-        total = float(value) if abs(value) < 1e300 else math.inf
+        total = float(value) if value < 1e300 and not value < 0 else math.inf
     elif isinstance(value, str) and len(value) < 60:
         text = value.strip().lower()
         parts = _PART.findall(text)

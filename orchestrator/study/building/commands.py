@@ -124,7 +124,8 @@ class CommandPlan(Plan):
 def _reader(name: str, spec: ReaderSpec) -> Reader:
     keys = spec.model_dump(by_alias=False)
     by_name = spec.regex is None and spec.json_path is None and spec.column is None
-    return Reader(name, **keys | {"file": spec.file or (OUTPUTS_FILE if by_name else None)})
+    keys["file"] = spec.file or (OUTPUTS_FILE if by_name else None)
+    return Reader(name, **keys)
 
 
 def _dakota_kind(variable: VariableSpec) -> int:

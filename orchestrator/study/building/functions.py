@@ -16,7 +16,7 @@ from evaluators.python.isolated import Isolated
 from evaluators.python.loading import import_root, source_file
 from evaluators.python.portable import Files, Portable, pickle_by_value
 from evaluators.python.problem_function import FromProblem, ProblemFunction
-from evaluators.python.sources import local_imports, named_files, parse
+from evaluators.python.sources import is_installed, local_imports, named_files, parse
 from orchestrator.study.building.plan import Options, Plan, at
 from orchestrator.study.study import Study
 
@@ -122,6 +122,6 @@ def _home_of(function: Any, folder: Path) -> Path | None:
     with suppress(TypeError, OSError, ValueError):
         named = inner if inspect.isroutine(inner) or inspect.isclass(inner) else type(inner)
         home = normal(Path.cwd(), inspect.getfile(named))
-        if home.is_file() and home.is_relative_to(folder) and "-packages" not in str(home):
+        if home.is_file() and home.is_relative_to(folder) and not is_installed(str(home)):
             return home
     return None

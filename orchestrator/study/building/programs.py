@@ -5,6 +5,7 @@ import re
 import shlex
 import shutil
 from collections.abc import Collection
+from itertools import pairwise
 from pathlib import Path
 
 from evaluators.command.evaluator import search_path
@@ -23,9 +24,10 @@ _HARMLESS_BUILTIN = re.compile(
 )
 # After one of these, what the shell will find is anybody's guess.
 _OPAQUE_WORD = re.compile(
-    r"[.{!]|source|module|ml|export|cd|eval|exec|command|time|alias|unset|conda|spack|if|for|while|until|case"
+    r"[.!]|\{.*|source|module|ml|export|cd|eval|exec|command|time|alias|unset|conda|spack|if|for|while|until|case"
     r"|function|readonly|type|hash|.*[$*?].*"
 )
+_OUTPUT_OPTION = re.compile(r"-o|--?(out|log|result)[\w-]*|tee")
 _SETTING = re.compile(r"\w+=")
 
 
@@ -39,8 +41,11 @@ class Programs:
         self._folder = folder
         for words in _commands(command):
             words = _without_settings(words)
-            for word in words:
-                self._carry(word, is_run=word == words[0] or word == _script(words))
+            for before, word in pairwise(["", *words]):
+                if not _OUTPUT_OPTION.fullmatch(before) and not _OUTPUT_OPTION.fullmatch(
+                    word.partition("=")[0]
+                ):
+                    self._carry(word, is_run=word == words[0] or word == _script(words))
 
     def check(self, launch: Launch, in_folder: Collection[str], *, others_may_come: bool) -> None:
         """Refuse a program or a script that will not be there. `in_folder` has the files of a call."""
@@ -76,7 +81,10 @@ class Programs:
             self.named_files |= names
             self.scripts |= set(names)
         elif small := small_file(self._folder, re.sub(r"^-*\w+=", "", word), self._folder):
-            self.named_files[self._name(small)] = small
+            # A file named twice may be what one step writes for the next, and this one an old result.
+            text = self.command if isinstance(self.command, str) else " ".join(self.command)
+            if len(re.findall(rf"(?<![\w.-]){re.escape(small.name)}(?![\w.-])", text)) < 2:
+                self.named_files[self._name(small)] = small
 
     def _name(self, path: Path) -> str:
         return path.relative_to(self._folder).as_posix()

@@ -49,7 +49,10 @@ class TemplateSources:
         self.files.append(path)
         with self._syntax_of(written):
             included = self.templates.included_by(written)
-        self._included.update(self.add_file(other, keys, path.parent) for other in included)
+        for other in included:
+            if other is None:
+                raise SetupError(f"{written} must spell out what it includes; choose with {{% if %}}", *keys)
+            self._included.add(self.add_file(other, keys, path.parent))
         return written
 
     def check_names(self, known: Sequence[str], outputs: Mapping[str, str]) -> None:

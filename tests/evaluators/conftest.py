@@ -1,0 +1,1 @@
+from tests.evaluators.studies import workshop_fixture  # noqa: F401

@@ -1,0 +1,89 @@
+import re
+from pathlib import Path
+
+import pytest
+import typer
+
+from orchestrator.cli.check import check
+from orchestrator.errors import InputError
+from tests.evaluators.studies import VALUE, workshop_fixture  # noqa: F401
+from tests.support.processes import command
+
+VARIABLES = {"x": {"low": 0, "high": 4}, "alloy": {"choices": ["steel", "01"]}}
+
+
+def test_it_shows_the_input_the_values_and_the_time_of_one_call_each(workshop, tmp_path, capsys):
+    workshop.write("deck.j2", "fixed\n" * 100 + "{{ alloy }} f = {{ x }}\n")
+    evaluators = {
+        "f": {"command": "cat deck", "templates": "deck.j2", "needs": "mesh", "outputs": VALUE},
+        "mesh": {"command": f"echo call >> {tmp_path}/calls"},
+    }
+    check(
+        workshop.save(evaluators, VARIABLES, constraints={"f": {"max": 1}}),
+        at=["alloy=01"],
+        out=tmp_path / "out",
+    )
+    printed = capsys.readouterr().out
+    assert (
+        "   101 | 01 f = 2.0\n  command: cat deck\n  f = 2.0  (minimize; max 1: not met)\n  done in "
+        in printed
+    )
+    assert printed.index("mesh (cost 1)") < printed.index("f (cost 1)")
+    assert (tmp_path / "calls").read_text() == "call\n"
+    assert (tmp_path / "out/f/deck").read_text().endswith("01 f = 2.0\n")
+
+
+def test_a_pattern_that_matches_nothing_gets_the_nearest_lines_and_the_folder(
+    workshop, tmp_path, capsys, monkeypatch
+):
+    monkeypatch.setattr("tempfile.tempdir", str(tmp_path))
+    outputs = {"f": {"regex": r"peak stress (\S+)"}, "g": {"regex": "mass"}}
+    evaluators = {
+        "solve": {"command": "echo Peak Stress: 3; echo mass 2; seq 50", "outputs": outputs},
+        "later": {"command": "true", "needs": "solve", "outputs": "h"},
+    }
+    with pytest.raises(typer.Exit) as caught:
+        check(workshop.save(evaluators))
+    printed = capsys.readouterr().out
+    assert caught.value.exit_code == 1
+    assert re.search(r"nearest lines, for f:\n +\| Peak Stress: 3\n", printed)
+    assert "g = 2.0" in printed
+    assert "later: not called, as it needs solve" in printed
+    assert Path(re.search("folder: (.*)", printed)[1], "solve.stdout").is_file()
+
+
+def test_a_file_that_a_program_misses_is_pointed_out(workshop, tmp_path, capsys):
+    workshop.write("sim.sh", "cat mesh.inp")
+    workshop.write("mesh.inp", "f = 1")
+    with pytest.raises(typer.Exit):
+        check(workshop.save({"f": {"command": "./sim.sh", "outputs": VALUE}}), out=tmp_path / "out")
+    assert "mesh.inp is beside the study but not in the call's folder" in capsys.readouterr().out
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"at": ["x=5"]}, "outside its range"),
+        ({"at": ["aloy=steel"]}, "did you mean 'alloy'"),
+        ({"at": ["x"]}, "NAME=VALUE"),
+        ({"overrides": ["algorithm=adsapso"]}, "adsapso"),
+        ({"out": Path(__file__).parent}, "not empty"),
+    ],
+)
+def test_bad_input_is_refused_before_any_call(workshop, tmp_path, options, message):
+    study = workshop.save({"f": {"command": f"touch {tmp_path}/called", "outputs": VALUE}}, VARIABLES)
+    with pytest.raises(InputError, match=message):
+        check(study, **options)
+    assert not (tmp_path / "called").exists()
+
+
+def test_the_command_exits_with_1_and_shows_a_functions_traceback(workshop):
+    workshop.write("model.py", "def f(design):\n    print('about to divide')\n    return 1 / 0")
+    finished = command("check", workshop.save({"f": {"python": "model.py:f"}}), "--set", "backend=ray")
+    assert finished.returncode == 1
+    for expected in (
+        "ZeroDivisionError: division by zero (model.py, line 3)",
+        "return 1 / 0",
+        "about to divide",
+    ):
+        assert expected in finished.stdout
