@@ -1,10 +1,11 @@
-# A first look at the bench: a surrogate-assisted search against two baselines, on a small budget.
+# A first look at the bench: a slice of the ADSAPSO protocol, with NSGA-II at two population sizes.
 name: quick
 algorithms:
-  - {name: adsapso, initial_designs: 100, generations: 20, label: adsapso}
+  - adsapso
   - nsga2
+  - {name: nsga2, population: 20}
   - random
 seeds: 5
-budget: {calls: 200}
+budget: {calls: 1000}
 problems:
-  - {name: [DTLZ2, DTLZ7, IMF1], n_var: 20, settings: {population: 20}}
+  - {name: [DTLZ2, DTLZ7, IMF1], n_var: 50}

@@ -3,6 +3,7 @@
 import pickle
 import traceback
 from collections.abc import Generator, Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import Any, TypeAlias
 
@@ -50,7 +51,8 @@ def run_on_ray(
                     yield running.pop(reference), ending
         finally:
             for reference in running:
-                ray.cancel(reference, force=True)
+                with suppress(ray.exceptions.RayError):
+                    ray.cancel(reference, force=True)
 
 
 def _pickled(cell: Cell, code_folders: Sequence[Path]) -> bytes:

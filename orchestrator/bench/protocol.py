@@ -118,6 +118,8 @@ class Protocol(Section):
     def _counted(cls, seeds: object) -> object:
         if isinstance(seeds, list):
             return seeds
+        if isinstance(seeds, str) and seeds.strip().isdecimal():
+            seeds = float(seeds)
         if (
             isinstance(seeds, bool)
             or not isinstance(seeds, int | float)

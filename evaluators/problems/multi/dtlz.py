@@ -28,15 +28,18 @@ def _sphere(distance: Floats) -> Floats:
 
 
 def _dtlz1(position: Floats, distance: Floats) -> Floats:
-    return 0.5 * (1 + _rastrigin(distance)) * shapes.linear(position)
+    f: Floats = 0.5 * (1 + _rastrigin(distance)) * shapes.linear(position)
+    return f
 
 
 def _dtlz2(position: Floats, distance: Floats) -> Floats:
-    return (1 + _sphere(distance)) * shapes.spherical(position)
+    f: Floats = (1 + _sphere(distance)) * shapes.spherical(position)
+    return f
 
 
 def _dtlz3(position: Floats, distance: Floats) -> Floats:
-    return (1 + _rastrigin(distance)) * shapes.spherical(position)
+    f: Floats = (1 + _rastrigin(distance)) * shapes.spherical(position)
+    return f
 
 
 def _dtlz4(position: Floats, distance: Floats) -> Floats:
@@ -46,7 +49,8 @@ def _dtlz4(position: Floats, distance: Floats) -> Floats:
 def _degenerate(position: Floats, g: Floats) -> Floats:
     angles = (1 + 2 * g * position) / (2 + 2 * g)
     angles[:, 0] = position[:, 0]
-    return (1 + g) * shapes.spherical(angles)
+    f: Floats = (1 + g) * shapes.spherical(angles)
+    return f
 
 
 def _dtlz5(position: Floats, distance: Floats) -> Floats:
@@ -64,11 +68,13 @@ def _dtlz7(position: Floats, distance: Floats) -> Floats:
 
 
 def _idtlz1(position: Floats, distance: Floats) -> Floats:
-    return 0.5 * (1 + _rastrigin(distance)) * (1 - shapes.linear(position))
+    f: Floats = 0.5 * (1 + _rastrigin(distance)) * (1 - shapes.linear(position))
+    return f
 
 
 def _idtlz2(position: Floats, distance: Floats) -> Floats:
-    return (1 + _sphere(distance)) * (1 - shapes.spherical(position))
+    f: Floats = (1 + _sphere(distance)) * (1 - shapes.spherical(position))
+    return f
 
 
 def _cdtlz2(position: Floats, distance: Floats) -> Floats:
@@ -82,7 +88,8 @@ def _plane_front(n_obj: int, count: int) -> Floats:
 
 
 def _inverted_plane_front(n_obj: int, count: int) -> Floats:
-    return (1 - shapes.simplex_points(n_obj, count)) / 2
+    f: Floats = (1 - shapes.simplex_points(n_obj, count)) / 2
+    return f
 
 
 def _inverted_sphere_front(n_obj: int, count: int) -> Floats:

@@ -48,7 +48,8 @@ class Network:
         at_output = (output - self.targets) * output * (1 - output)
         at_units = at_output[:, None] * design[-self.hidden :] * (1 - units**2)
         gradient = np.concatenate([(at_units.T @ self.inputs).ravel(), [at_output.sum()], at_output @ units])
-        return design - gradient / len(self.targets)
+        weights: Floats = design - gradient / len(self.targets)
+        return weights
 
     def _forward(self, weights: Floats) -> tuple[Floats, Floats]:
         first, second = weights[: -self.hidden - 1], weights[-self.hidden - 1 :]

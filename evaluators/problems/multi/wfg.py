@@ -68,7 +68,8 @@ def _scaled_shape(name: str, z: Floats) -> Floats:
     h = shapes.linear(z) if name == "WFG3" else shapes.convex(z)
     if name != "WFG3":
         h[:, -1] = _last_shape(name, z[:, 0])
-    return 2 * np.arange(1, h.shape[1] + 1) * h
+    f: Floats = 2 * np.arange(1, h.shape[1] + 1) * h
+    return f
 
 
 def _front(name: str, n_obj: int, count: int = shapes.FRONT_POINTS) -> Floats:

@@ -87,6 +87,10 @@ def test_mistakes_are_named_with_their_line(tmp_path, old, new, message):
         planned(tmp_path, FILE.replace(old, new))
 
 
+def test_a_count_of_seeds_may_be_quoted():
+    assert small_plan(seeds="3").protocol.seeds == [1, 2, 3]
+
+
 def test_an_algorithm_is_left_out_of_the_problems_that_it_refuses():
     plan = small_plan(algorithms=["nsga3", "random"], problems=["g06", "DTLZ2"], seeds=1)
     assert [(cell.row.problem.name, cell.column) for cell in plan.cells] == [
