@@ -5,14 +5,17 @@ python -m benchmarks.solver_examples [--seeds 5] [--only amplifier] [--methods a
 COBYQA works in the unit cube of the study (logarithmic where it is), with each constraint divided by its
 limit. It starts from the middle for seed 1 and from a random design for the others, and starts again from a
 random design when it has converged. Each of its designs takes one run of every analysis.
-Finished runs are cached under benchmarks/.cache/solver_examples.
+Finished runs are cached under benchmarks/.cache/solver_examples, until the example or `auto` changes.
 """
 
 import argparse
+import hashlib
 import json
 import math
 import statistics
+import sys
 import tempfile
+import time
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -28,10 +31,12 @@ from orchestrator.journal.reader import RunRecord
 from orchestrator.study import Layout, Study, load_study
 from orchestrator.study.building import build_evaluators, close_evaluators
 
-EXAMPLES = Path(__file__).parents[1] / "examples"
+ROOT = Path(__file__).parents[1]
+EXAMPLES = ("amplifier", "structure")
+METHODS = {"auto": "`auto`", "cobyqa": "COBYQA"}
 CACHE = Path(__file__).parent / ".cache" / "solver_examples"
 #: COBYQA gets a multiple of the study's budget, so that its count is known where it needs more.
-COBYQA_BUDGETS = {"amplifier": 3, "structure": 2}
+COBYQA_BUDGETS = 2
 # COBYQA converges onto a constraint from either side, so it aims this far inside, as a share of the limit.
 MARGIN = 1e-3
 
@@ -79,7 +84,7 @@ def run_auto(study: Study, seed: int) -> Trace:
 def run_cobyqa(study: Study, seed: int) -> Trace:
     layout, evaluators = Layout(study), build_evaluators(study, isolate=False)
     task, trace, rng = layout.task, Trace(layout), np.random.default_rng(seed)
-    budget = COBYQA_BUDGETS[study.name] * (study.budget.calls or 0)
+    budget = COBYQA_BUDGETS * (study.budget.calls or 0)
     seen: dict[bytes, Floats] = {}
 
     def measure(unit: Floats) -> Floats:
@@ -118,42 +123,64 @@ def run_cobyqa(study: Study, seed: int) -> Trace:
     return trace
 
 
-def cached(example: str, method: str, seed: int) -> dict[str, Any]:
-    path = CACHE / f"{example}-{method}-{seed}.json"
-    if not path.exists():
-        run = run_auto if method == "auto" else run_cobyqa
-        trace = run(load_study(EXAMPLES / example / "study.yaml"), seed)
-        CACHE.mkdir(parents=True, exist_ok=True)
-        path.write_text(json.dumps({"runs": trace.runs, "steps": trace.steps, "best": trace.best}))
-    return dict(json.loads(path.read_text()))
+def fingerprint(study: Study, method: str) -> str:
+    """Changes with the example's files and, for `auto`, with the algorithms."""
+    files = [path for path in study.folder.iterdir() if path.suffix in (".yaml", ".j2", ".py")]
+    files += (ROOT / "algorithms").rglob("*.py") if method == "auto" else []
+    return hashlib.sha256(b"".join(path.read_bytes() for path in sorted(files))).hexdigest()[:10]
+
+
+def results_of(study: Study, method: str, seeds: int) -> list[dict[str, Any]]:
+    version, results = fingerprint(study, method), []
+    for seed in range(1, seeds + 1):
+        path = CACHE / f"{study.name}-{method}-{version}-{seed}.json"
+        if not path.exists():
+            started = time.monotonic()
+            trace = (run_auto if method == "auto" else run_cobyqa)(study, seed)
+            CACHE.mkdir(parents=True, exist_ok=True)
+            path.write_text(json.dumps({"steps": trace.steps, "best": trace.best}))
+            print(f"{study.name}, {method}, seed {seed}: {time.monotonic() - started:.0f} s", file=sys.stderr)
+        results.append(json.loads(path.read_text()))
+    return results
+
+
+def value_after(result: dict[str, Any], runs: float) -> float:
+    return min((value for spent, value in result["steps"] if spent <= runs), default=math.inf)
 
 
 def runs_to_reach(results: list[dict[str, Any]], target: float) -> str:
     """The median and each seed's count; `-` is a seed that never got there."""
     counts = [next((runs for runs, value in r["steps"] if value <= target), math.inf) for r in results]
     shown = ["-" if count == math.inf else f"{count:g}" for count in [statistics.median(counts), *counts]]
-    return f"{shown[0]} ({', '.join(shown[1:])})"
+    return f"**{shown[0]}** ({', '.join(shown[1:])})"
+
+
+def print_tables(study: Study, results: dict[str, list[dict[str, Any]]]) -> None:
+    """The best design of the first method, and the runs that each needs to come near the best of all."""
+    budget, (objective,) = study.budget.calls or 0, study.objectives
+    best = min(value_after(result, math.inf) for runs in results.values() for result in runs)
+    found = min(next(iter(results.values())), key=lambda result: value_after(result, budget))["best"]
+    print(f"\n## {study.name}\n\n| the design found | values |\n|---|---|")
+    for title, is_variable in (("variables", True), ("outputs", False)):
+        pairs = [f"`{k}` {v:.4g}" for k, v in found.items() if (k in study.variables) == is_variable]
+        print(f"| {title} | {', '.join(pairs)} |")
+    headings = ["runs to a feasible design", f"to within 5 % of {best:.4g}", "to within 1 %"]
+    print(f"\n| method | {' | '.join(headings)} | `{objective}` after {budget} runs |\n{'|---' * 5}|")
+    for method, runs in results.items():
+        reached = [runs_to_reach(runs, target) for target in (math.inf, 1.05 * best, 1.01 * best)]
+        final = statistics.median(value_after(result, budget) for result in runs)
+        print(f"| {METHODS[method]} | {' | '.join(reached)} | {final:.4g} |", flush=True)
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--seeds", type=int, default=5)
-    parser.add_argument("--only", nargs="+", choices=COBYQA_BUDGETS, default=list(COBYQA_BUDGETS))
-    parser.add_argument("--methods", nargs="+", choices=["auto", "cobyqa"], default=["auto", "cobyqa"])
+    parser.add_argument("--only", nargs="+", choices=EXAMPLES, default=EXAMPLES)
+    parser.add_argument("--methods", nargs="+", choices=METHODS, default=list(METHODS))
     arguments = parser.parse_args()
     for example in arguments.only:
-        seeds = range(1, arguments.seeds + 1)
-        results = {method: [cached(example, method, seed) for seed in seeds] for method in arguments.methods}
-        finals = {m: [r["steps"][-1][1] if r["steps"] else math.inf for r in rs] for m, rs in results.items()}
-        best = min(min(values) for values in finals.values())
-        print(f"\n{example}: the best feasible value of any run is {best:.5g}\n")
-        print("| method | budget | feasible | within 5 % | within 1 % | final value |\n" + "|---" * 6 + "|")
-        for method, runs in results.items():
-            reached = [runs_to_reach(runs, target) for target in (math.inf, 1.05 * best, 1.01 * best)]
-            final = f"{statistics.median(finals[method]):.4g}"
-            print(f"| {method} | {max(r['runs'] for r in runs)} | {' | '.join(reached)} | {final} |")
-        for method, runs in results.items():
-            print(f"\n{method}, seed 1:", ", ".join(f"{k} = {v:.4g}" for k, v in runs[0]["best"].items()))
+        study = load_study(ROOT / "examples" / example / "study.yaml")
+        print_tables(study, {name: results_of(study, name, arguments.seeds) for name in arguments.methods})
 
 
 if __name__ == "__main__":

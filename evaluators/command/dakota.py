@@ -1,5 +1,6 @@
 """The parameters and results files of a Dakota analysis driver, asking for function values only."""
 
+import json
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -7,6 +8,7 @@ from pathlib import Path
 
 from evaluators.call import Call
 from evaluators.errors import CallError, shorten
+from evaluators.reading.json_paths import children, json_number, load_json
 from evaluators.reading.numbers import is_number, parse_number, stands_for_number
 from evaluators.reading.text import open_text
 
@@ -30,12 +32,14 @@ class Dakota:
     responses: tuple[str, ...]
     driver: str
     components: tuple[str, ...] = ()
-    aprepro: bool = False
+    syntax: str = "standard"
 
     def parameters(self, call: Call) -> str:
         """The text of the parameters file. The entries of a vector `w` are `w_1`, `w_2` and so on."""
         variables = self._entries(call, self.variables)
         derivatives = self._entries(call, self.variables[: self.continuous])
+        if self.syntax == "json":
+            return self._as_json(variables, len(derivatives), call.number + 1)
         blocks: dict[str, Sequence[tuple[str, object]]] = {
             "variables": variables,
             "functions": [(f"ASV_{i}:{_label(name)}", 1) for i, name in enumerate(self.responses, 1)],
@@ -48,11 +52,13 @@ class Dakota:
         return "".join([*lines, self._heading("eval_id", call.number + 1), self._heading("metadata", 0)])
 
     def results(self, path: Path) -> dict[str, float]:
-        """The values by their labels if those are the outputs' names, and else in order."""
+        """The values, in either format: by their labels if those are the outputs' names, else in order."""
         with open_text(path) as file:
             text = file.read(_MOST_RESULT_CHARACTERS)
         if text.lstrip().lower().startswith("fail"):
             raise CallError(f"the driver reports a failure: {shorten(' '.join(text[:400].split()))}")
+        if text.lstrip().startswith("{"):
+            return self._from_json(path)
         values: list[str] = []
         labels: dict[str, str] = {}
         # Gradients and Hessians follow the values, in brackets.
@@ -67,6 +73,24 @@ class Dakota:
             raise CallError(f"it has {len(values)} values, for the {len(self.responses)} outputs")
         return {name: parse_number(value) for name, value in zip(self.responses, values, strict=True)}
 
+    def _as_json(self, variables: Sequence[tuple[str, object]], derivatives: int, number: int) -> str:
+        request = {
+            "variables": [{"label": label, "value": value} for label, value in variables],
+            "responses": [{"label": _label(name), "active_set": 1} for name in self.responses],
+            "derivative_variables": list(range(1, derivatives + 1)),
+            "analysis_components": [{"driver": self.driver, "component": c} for c in self.components],
+            "eval_id": str(number),
+            "metadata": [],
+        }
+        return json.dumps(request, indent=4, sort_keys=True)
+
+    def _from_json(self, path: Path) -> dict[str, float]:
+        results = load_json(path, None, among_logs=False)
+        if str(results.get("fail", False)).lower() not in ("false", "0"):
+            raise CallError("the driver reports a failure")
+        (functions,) = children(results, "functions")
+        return {name: json_number(children(functions, _label(name))[0]) for name in self.responses}
+
     @staticmethod
     def _entries(call: Call, names: Sequence[str]) -> list[tuple[str, object]]:
         entries: list[tuple[str, object]] = []
@@ -78,17 +102,17 @@ class Dakota:
         return entries
 
     def _heading(self, tag: str, count: int) -> str:
-        return self._line(_APREPRO_TAGS[tag] if self.aprepro else tag, count)
+        return self._line(_APREPRO_TAGS[tag] if self.syntax == "aprepro" else tag, count)
 
     def _line(self, tag: str, value: object) -> str:
         text = str(value)
         if isinstance(value, float):
             # Dakota's 15 decimals, or one more where the number needs it.
             text = f"{value:.15e}" if float(f"{value:.15e}") == value else f"{value:.16e}"
-        if not self.aprepro:
+        if self.syntax == "standard":
             return f"{'':20}{text:>23} {tag}\n"
-        quoted = f'"{text}"' if isinstance(value, str) else text
-        return f"{'':20}{{ {tag:<15} = {quoted:>23} }}\n"
+        text = f'{"":21}"{text}"' if isinstance(value, str) else text
+        return f"{'':20}{{ {tag:<15} = {text:>22} }}\n"
 
 
 def _label(name: str) -> str:

@@ -1,11 +1,11 @@
 """From a design to the files, the arguments and the environment of one run of a program."""
 
 import json
-import os
 import shlex
 import shutil
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from functools import cache
 from typing import Any
 
 from evaluators.call import Call
@@ -73,7 +73,7 @@ class Recipe:
                 words += [parameters, results]
         encoded = {name: text.encode(errors="surrogateescape") for name, text in inputs.items()}
         if isinstance(self.command, str):
-            return Launch(_through_shell(words[0]), words[0].strip(), env, encoded, results)
+            return Launch([*_shell(), words[0]], words[0].strip(), env, encoded, results)
         return Launch(words, shlex.join(words), env, encoded, results)
 
     def _values(self, call: Call) -> dict[str, Any]:
@@ -113,7 +113,7 @@ def _needed(call: Call) -> dict[str, dict[str, float]]:
     return {name: dict(outcome.outputs) for name, outcome in call.needed.items()}
 
 
-def _through_shell(script: str) -> list[str]:
-    if os.name == "posix":
-        return ["/bin/sh", "-c", script]
-    return ["sh", "-c", script] if shutil.which("sh") else shlex.split(script)
+@cache
+def _shell() -> tuple[str, ...]:
+    # People try a command in Bash first, and a solver's set-up script often needs `source` or `module`.
+    return (bash, "--norc", "-c") if (bash := shutil.which("bash")) else ("/bin/sh", "-c")

@@ -9,7 +9,6 @@ import subprocess
 import sys
 import tempfile
 import threading
-from abc import ABC, abstractmethod
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
@@ -42,39 +41,14 @@ def is_readable(descriptor: int, seconds: float) -> bool:
     return bool(poller.poll(seconds * 1000))
 
 
-class Guard(ABC):
-    """Runs one child at a time. `scratch` is a private folder that goes when the guard does."""
+class Guard:
+    """Runs one child at a time, which is gone even after SIGKILL of this process.
+
+    `scratch` is a private folder that goes when the guard does.
+    """
 
     def __init__(self) -> None:
         self.scratch = Path(tempfile.mkdtemp(prefix="saea-")).resolve()
-
-    @property
-    @abstractmethod
-    def is_free(self) -> bool:
-        """Whether it can start a child."""
-
-    @abstractmethod
-    def start(self, argv: Sequence[str], cwd: Path, env: Mapping[str, str], streams: Sequence[int]) -> None:
-        """Start a child on three streams. If it cannot start, this or `wait` raises OSError."""
-
-    @abstractmethod
-    def wait(self) -> Exit:
-        """Wait until the child and all that it started are gone."""
-
-    @abstractmethod
-    def stop(self) -> None:
-        """From any thread, begin to kill the tree."""
-
-    @abstractmethod
-    def close(self) -> None:
-        """Kill the tree, wait for that, and remove the scratch folder."""
-
-
-class PosixGuard(Guard):
-    """Its children are gone even after SIGKILL of this process."""
-
-    def __init__(self) -> None:
-        super().__init__()
         self._busy = False
         self._sending = threading.Lock()
         self._channel, theirs = socket.socketpair()
@@ -91,14 +65,17 @@ class PosixGuard(Guard):
 
     @property
     def is_free(self) -> bool:
+        """Whether it can start a child."""
         return not self._busy and self.scratch.is_dir() and not is_readable(self._channel.fileno(), 0)
 
     def start(self, argv: Sequence[str], cwd: Path, env: Mapping[str, str], streams: Sequence[int]) -> None:
+        """Start a child on three streams. If it cannot start, `wait` raises OSError."""
         self._busy = True
         with self._sending:
             guard_program.send(self._channel, ("start", list(argv), str(cwd), dict(env)), streams)
 
     def wait(self) -> Exit:
+        """Wait until the child and all that it started are gone."""
         while not is_readable(self._channel.fileno(), SLICE_SECONDS):
             pass
         try:
@@ -113,61 +90,21 @@ class PosixGuard(Guard):
         return Exit(first, second)
 
     def stop(self) -> None:
+        """From any thread, begin to kill the tree."""
         with self._sending, suppress(OSError):
             guard_program.send(self._channel, ("stop",))
 
     def close(self) -> None:
+        """Kill the tree, wait for that, and remove the scratch folder."""
         with self._sending, suppress(OSError), self._channel:
             self._channel.shutdown(socket.SHUT_RDWR)
         self._process.wait()
         shutil.rmtree(self.scratch, ignore_errors=True)
 
 
-class PlainGuard(Guard):
-    """For Windows: kills the descendants that it can see, and only while this process lives."""
-
-    _child: "subprocess.Popen[bytes] | None" = None
-
-    @property
-    def is_free(self) -> bool:
-        return self._child is None and self.scratch.is_dir()
-
-    def start(self, argv: Sequence[str], cwd: Path, env: Mapping[str, str], streams: Sequence[int]) -> None:
-        stdin, stdout, stderr = streams
-        self._child = subprocess.Popen(argv, cwd=cwd, env=env, stdin=stdin, stdout=stdout, stderr=stderr)
-
-    def wait(self) -> Exit:
-        assert self._child is not None
-        status = self._child.wait()
-        self._child = None
-        return Exit(status)
-
-    def stop(self) -> None:
-        import psutil
-
-        if (child := self._child) and child.poll() is None:
-            with suppress(psutil.Error):
-                root = psutil.Process(child.pid)
-                for process in [root, *root.children(recursive=True)]:
-                    with suppress(psutil.Error):
-                        process.kill()
-
-    def close(self) -> None:
-        if self._child:
-            self.stop()
-            self.wait()
-        shutil.rmtree(self.scratch, ignore_errors=True)
-
-
-def new_guard() -> Guard:
-    """The best guard that this system allows."""
-    return PosixGuard() if os.name == "posix" else PlainGuard()
-
-
 # Starting a guard takes far longer than a trivial command, so free ones wait here. Popping is atomic.
 _free: list[Guard] = []
-if os.name == "posix":
-    os.register_at_fork(after_in_child=_free.clear)
+os.register_at_fork(after_in_child=_free.clear)
 
 
 def _take_free() -> Guard | None:
@@ -181,7 +118,7 @@ def _take_free() -> Guard | None:
 @contextmanager
 def borrowed_guard() -> Iterator[Guard]:
     """A free guard. If the block is left with the child still running, its tree is killed."""
-    guard = _take_free() or new_guard()
+    guard = _take_free() or Guard()
     try:
         yield guard
     finally:

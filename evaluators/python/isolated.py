@@ -13,7 +13,7 @@ from typing import Any
 from evaluators.call import STOPPED, Call, Outcome, timed_out
 from evaluators.folders.call_folder import FolderRules, call_folder
 from evaluators.processes.environment import call_environment, expand
-from evaluators.processes.guard import is_readable, new_guard
+from evaluators.processes.guard import Guard, is_readable
 from evaluators.processes.switch import SLICE_SECONDS, Switch
 from evaluators.python.portable import Files, Portable
 from evaluators.reading.text import tail
@@ -30,7 +30,7 @@ class _Host:
     """One child process, and the functions that it has loaded with the extra parameters of each."""
 
     def __init__(self, environment: Mapping[str, str]) -> None:
-        self.guard = new_guard()
+        self.guard = Guard()
         self.loaded: dict[str, tuple[str, ...]] = {}
         self.log = self.guard.scratch / "output"
         self.has_ended = False
@@ -49,7 +49,7 @@ class _Host:
 
     @property
     def is_ready(self) -> bool:
-        died_idle = os.name == "posix" and is_readable(self._replies.fileno(), 0)
+        died_idle = is_readable(self._replies.fileno(), 0)
         return not (self.has_ended or died_idle) and self.log.exists()
 
     def ask(self, *messages: object) -> Any:
@@ -59,7 +59,7 @@ class _Host:
             for message in messages:
                 pickle.dump(message, self._requests)
             self._requests.flush()
-            while os.name == "posix" and not is_readable(self._replies.fileno(), SLICE_SECONDS):
+            while not is_readable(self._replies.fileno(), SLICE_SECONDS):
                 pass
             reply = pickle.load(self._replies)
         except (EOFError, OSError, pickle.UnpicklingError):
@@ -71,7 +71,7 @@ class _Host:
         with suppress(OSError):
             self._requests.close()
         # An idle host now ends by itself, which runs the user's exit handlers and flushes their files.
-        if not self.has_ended and os.name == "posix":
+        if not self.has_ended:
             is_readable(self._replies.fileno(), 2.0)
         self._replies.close()
         self.guard.close()
@@ -80,8 +80,7 @@ class _Host:
 # Evaluators of one run that have the same files and environment share their idle hosts.
 _idle: dict[tuple[str, ...], list[_Host]] = {}
 _idle_lock = threading.Lock()
-if os.name == "posix":
-    os.register_at_fork(after_in_child=_idle.clear)
+os.register_at_fork(after_in_child=_idle.clear)
 
 
 def _dismiss(run: str, *, others: bool = False) -> None:

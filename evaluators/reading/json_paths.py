@@ -35,7 +35,8 @@ def load_json(path: Path, encoding: str | None, *, among_logs: bool) -> Any:
         if not text.strip():
             raise CallError("it is empty") from None
         line = text.split("\n")[getattr(error, "lineno", 1) - 1]
-        raise CallError(f"it is not JSON: {error}", [shorten(line.strip())]) from None
+        reason = f": {error}" if text.lstrip()[0] in "{[" else "; other text is read with `regex` or `column`"
+        raise CallError(f"it is not JSON{reason}", [shorten(line.strip())]) from None
 
 
 def values_at(data: Any, path: str) -> list[Any]:

@@ -2,6 +2,8 @@
 
 import heapq
 import re
+from collections.abc import Sequence
+from contextlib import suppress
 from pathlib import Path
 
 from evaluators.errors import shorten
@@ -29,3 +31,20 @@ def nearest_lines(path: Path, pattern: str, encoding: str | None, count: int = 3
     ]
     best = heapq.nlargest(count, scored)
     return [shorten(line) for score, _, line in best if 2 * score >= best[0][0]]
+
+
+def likely_slip(pattern: str, lines: Sequence[str]) -> str:
+    """The end of a message: which usual slip keeps a pattern from matching one of its nearest lines."""
+    brackets = re.sub(r"(?<!\\)[(\[][\w/ %]+[)\]]", lambda pair: re.escape(pair[0]), pattern)
+    mended = {
+        # The nearest lines come without the spaces at their ends.
+        r"write ^\s* and \s*$, as the line has spaces at an end": pattern,
+        r"write \s+ where the number of spaces varies": re.sub(r" +", r"\\s*", pattern),
+        "case matters, unless the pattern starts with (?i)": f"(?i){pattern}",
+        r"write \( \) \[ \] for brackets that are in the text": brackets,
+    }
+    for advice, attempt in mended.items():
+        with suppress(re.error):
+            if any(re.search(attempt, line) for line in lines):
+                return f"; {advice}"
+    return ""

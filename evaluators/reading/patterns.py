@@ -12,6 +12,8 @@ LONGEST_MATCH = 2**18
 _LOOK_BEHIND = 1024
 _TOKEN = re.compile(r"\\.|\[\^?\]?(?:\\.|[^]\\])*\]|\(\?P<\w+>|\(\??|\)", re.DOTALL)
 _NEXT_WORD = re.compile(r"[\s:=]*([^\s]*)")
+_WITH_UNIT = re.compile(r"[+-]?[\d.]+(?:[eE][+-]?\d+)?(?![eEdD][+-]?\d)(?:[^\W\d]|[%\u00b0])\S*")
+_UNIT_ADVICE = r"; if it ends in a unit, and not in a factor such as k, write the group as ([-+.\dE]+)"
 _REST_OF_NUMBER = re.compile(r"(?:\.\d*)?(?:#\w*|[eEdDqQ][+-]?\d+)|\.\d+|[+-]\d{3}(?![\d.])")
 
 
@@ -61,10 +63,12 @@ class NumberPattern:
 
     def number(self, match: re.Match[str]) -> float:
         """The number of a match. Raises CallError, with the line, if it is not one or only part of one."""
+        text = ""
         try:
-            return parse_number(self._text(match))
+            return parse_number(text := self._text(match))
         except CallError as error:
-            raise CallError(f"{error}, in the line {line_of(match, self._group)!r}") from None
+            advice = _UNIT_ADVICE if _WITH_UNIT.fullmatch(text) else ""
+            raise CallError(f"{error}, in the line {line_of(match, self._group)!r}{advice}") from None
 
     def _text(self, match: re.Match[str]) -> str:
         text, found = match.string, match[self._group] or ""

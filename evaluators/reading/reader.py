@@ -9,7 +9,7 @@ from typing import TypeVar
 
 from evaluators.errors import CallError
 from evaluators.reading.json_paths import children, json_number, load_json, values_at
-from evaluators.reading.nearest import nearest_lines
+from evaluators.reading.nearest import likely_slip, nearest_lines
 from evaluators.reading.numbers import reduce
 from evaluators.reading.patterns import line_of, number_pattern, search
 from evaluators.reading.tables import cell_number, column_cells
@@ -99,6 +99,8 @@ class Reader:
 
     def _not_found(self, path: Path, message: str, pattern: str) -> CallError:
         nearest = nearest_lines(path, pattern, self.encoding)
+        if self.regex is not None and self.after is None and self.until is None:
+            message += likely_slip(pattern, nearest)
         return CallError(message if nearest else f"it is empty, so {message}", nearest)
 
 

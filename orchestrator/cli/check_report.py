@@ -1,7 +1,6 @@
 """One call of each evaluator, told so that a mistake in a template or a pattern is plain to see."""
 
 import io
-import re
 import tempfile
 import time
 import zipfile
@@ -17,7 +16,7 @@ from evaluators.call import Call, Design, Evaluator, Outcome
 from evaluators.command.recipe import DESIGN_FILE
 from evaluators.errors import hint, shorten
 from evaluators.folders.keeping import file_name
-from evaluators.python.sources import small_file
+from orchestrator.cli.check_advice import file_advice, unused_variables
 from orchestrator.errors import InputError
 from orchestrator.results.wording import counted, duration, pairs, printable
 from orchestrator.study import Layout, Study, load_study, resolve_algorithm
@@ -43,6 +42,7 @@ def check_study(path: Path, overrides: Sequence[str], values: Sequence[str], out
         f"{study.name}: {counted(len(layout.columns), 'variable')}, {counted(len(evaluators), 'evaluator')}, "
         f"{counted(len(task.objectives), 'objective')}, {counted(len(task.constraints), 'constraint')}",
         *study.notes,
+        *unused_variables(study),
         f"Design: {pairs(design, 30)}",
     )
     try:
@@ -121,8 +121,8 @@ class _Report:
             *self._values(outcome),
             f"{ending} {taken}",
             *_trouble(outcome),
+            *file_advice(self._study, name, outcome),
         ]
-        lines += self._files_left_behind(outcome)
         if folder := self._keep(name, outcome):
             lines.append(f"folder: {folder}")
         _say(*(indent(line, "  ") for line in lines))
@@ -158,16 +158,6 @@ class _Report:
                 stated = ", ".join(f"{key} {limit:g}" for key, limit in limits.items())
                 roles.append(f"{stated}: {'not met' if broken[name] else 'met'}")
             yield f"{name} = {value!r}" + (f"  ({'; '.join(roles)})" if roles else "")
-
-    def _files_left_behind(self, outcome: Outcome) -> Iterator[str]:
-        """A program that misses a file usually names it."""
-        if outcome.status == "done" or outcome.files is None or "command" not in outcome.details:
-            return
-        said = " ".join(str(outcome.details.get(key, "")) for key in _LOGS)
-        with zipfile.ZipFile(io.BytesIO(outcome.files)) as archive:
-            for word in sorted(set(re.findall(r"[\w./-]*\w", said)) - set(archive.namelist())):
-                if small_file(self._study.folder, word, self._study.folder):
-                    yield f"{word} is beside the study but not in the call's folder: list it under `files`"
 
     def _keep(self, name: str, outcome: Outcome) -> Path | None:
         if outcome.files is None or (self._out is None and outcome.status == "done"):

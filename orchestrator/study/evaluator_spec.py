@@ -4,6 +4,7 @@ import difflib
 import os
 import re
 from collections.abc import Mapping
+from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import (
@@ -18,7 +19,7 @@ from pydantic import (
     model_validator,
 )
 
-from orchestrator.study.reader_spec import ReaderSpec, Regex, Text, as_list, as_text
+from orchestrator.study.reader_spec import ReaderSpec, Regex, Text, as_list, as_text, is_inside
 from orchestrator.study.units import Duration, Size, parse_duration
 
 _COMMAND_KEYS = ("templates", "dakota", "fail_on", "exit_codes")
@@ -160,7 +161,7 @@ class DakotaSpec(_Keys):
 
     parameters: Text = "params.in"
     results: Text = "results.out"
-    format: Literal["standard", "aprepro"] = "standard"
+    format: Literal["standard", "aprepro", "json"] = "standard"
     components: Annotated[list[Text], BeforeValidator(as_list)] = []
     verbatim: bool = False
 
@@ -245,7 +246,9 @@ class EvaluatorSpec(_Keys):
         if isinstance(templates, Mapping):
             return templates
         sources = [as_text(source) for source in as_list(templates)]
-        targets = _distinct([re.sub(r".*[/\\]|\.(j2|jinja2?|template)$", "", path) for path in sources])
+        # As with `files`, so that a template inside a copied case folder replaces the file that is there.
+        places = [path if is_inside(path) and path[0] != "~" else Path(path).name for path in sources]
+        targets = _distinct([re.sub(r"\.(j2|jinja2?|template)$", "", place) for place in places])
         return dict(zip(targets, sources, strict=True))
 
     @field_validator("env")

@@ -77,6 +77,21 @@ class ReaderSpec(BaseModel):
         """Whether the output was given by name alone."""
         return not self.model_dump(exclude_defaults=True)
 
+    @model_validator(mode="before")
+    @classmethod
+    def _not_bare(cls, keys: Any) -> Any:
+        if isinstance(keys, str):
+            raise ValueError("say what this text is: write {regex: '...'}, {file: ...} or {json: ...}")
+        return keys
+
+    @field_validator("pick", mode="before")
+    @classmethod
+    def _magnitude(cls, pick: Any) -> Any:
+        # The nearest name would be `max`, which drops the negative values without a word.
+        if isinstance(pick, str) and pick != "absmax" and re.search("abs|mag", pick.lower()):
+            raise ValueError(f"{pick!r} is not known; the largest magnitude is 'absmax'")
+        return pick
+
     @field_validator("file")
     @classmethod
     def _in_the_call(cls, file: str | None) -> str | None:
@@ -90,7 +105,8 @@ class ReaderSpec(BaseModel):
         compiled = re.compile(regex or "")
         if "value" not in compiled.groupindex and len(outer_groups(compiled.pattern)) > 1:
             raise ValueError(
-                "has several groups: mark the number as (?P<value>...), or the others as (?:...)"
+                "has several groups: mark the number as (?P<value>...), or the others as (?:...); "
+                r"brackets that are in the text are written \( and \)"
             )
         return regex
 

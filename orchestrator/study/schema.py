@@ -24,7 +24,7 @@ _SOURCE: Schema = {"type": ["string", "object"]}
 #: What may stand in place of a whole mapping.
 _SHORT_FORMS = {
     "AlgorithmSpec": _ALGORITHM,
-    "DakotaSpec": {"anyOf": [{"type": "boolean"}, {"enum": ["standard", "aprepro"]}]},
+    "DakotaSpec": {"anyOf": [{"type": "boolean"}, {"enum": ["standard", "aprepro", "json"]}]},
     "DelaySpec": _AMOUNT,
     "Keep": {"anyOf": [{"type": "boolean"}, {"enum": ["failed", "all", "none"]}]},
     "ObjectiveSpec": _GOAL,

@@ -96,7 +96,7 @@ class CommandPlan(Plan):
         driver = (words.split() if isinstance(words, str) else words)[0]
         continuous = list(kinds.values()).count(0)
         outputs = self.spec.output_names
-        return Dakota(order, continuous, outputs, driver, tuple(keys.components), keys.format == "aprepro")
+        return Dakota(order, continuous, outputs, driver, tuple(keys.components), keys.format)
 
     def _try(self, recipe: Recipe, options: Options) -> None:
         """Check the names in the templates, render them for one design, and look for the programs."""

@@ -14,6 +14,7 @@ from evaluators.command.shell import is_shell, simple_commands
 from evaluators.errors import SetupError, hint
 from evaluators.folders.bundle import missing, normal
 from evaluators.python.sources import local_imports, small_file
+from evaluators.reading.text import open_text
 
 _INTERPRETER = re.compile(
     r"(?:.*/)?(?:python[\d.]*|sh|bash|dash|ksh|zsh|perl|ruby|node|julia|Rscript|octave)"
@@ -25,7 +26,7 @@ _HARMLESS_BUILTIN = re.compile(
 # After one of these, what the shell will find is anybody's guess.
 _OPAQUE_WORD = re.compile(
     r"[.!]|\{.*|source|module|ml|export|cd|eval|exec|command|time|alias|unset|conda|spack|if|for|while|until|case"
-    r"|function|readonly|type|hash|.*[$*?].*"
+    r"|function|readonly|type|hash|\[\[|shopt|declare|typeset|let|pushd|mapfile|readarray|builtin|.*[$*?].*"
 )
 _OUTPUT_OPTION = re.compile(r"-o|--?(out|log|result)[\w-]*|tee")
 _SETTING = re.compile(r"\w+=")
@@ -50,7 +51,7 @@ class Programs:
     def check(self, launch: Launch, in_folder: Collection[str], *, others_may_come: bool) -> None:
         """Refuse a program or a script that will not be there. `in_folder` has the files of a call."""
         path = search_path(launch.env.get("PATH", os.environ.get("PATH", os.defpath)), Path(os.devnull))
-        for words in _commands(launch.argv):
+        for words in _commands(launch.shown if isinstance(self.command, str) else launch.argv):
             if any(word.startswith("PATH=") for word in words):
                 return
             words = _without_settings(words)
@@ -64,6 +65,8 @@ class Programs:
                 self._require(program, in_folder, others_may_come)
             elif program not in in_folder and not shutil.which(program, path=path):
                 raise SetupError(_not_installed(program, path), "command")
+            if os.path.normpath(program) in self.scripts and not others_may_come:
+                _require_interpreter(self.named_files[os.path.normpath(program)], path)
             if script:
                 self._require(script, in_folder, others_may_come)
             others_may_come = True
@@ -114,7 +117,7 @@ def _commands(command: str | list[str]) -> list[list[str]]:
     if len(command) > 2 and is_shell(command[0]) and command[1] == "-c":
         # Other shells have built-in commands of their own, so only their scripts' files matter.
         opaque = [] if command[0].rpartition("/")[2] == "sh" else [["eval"]]
-        return [command[:1], *opaque, *simple_commands(command[2])][command[0] == "/bin/sh" :]
+        return [command[:1], *opaque, *simple_commands(command[2])]
     return [command] if command else []
 
 
@@ -130,6 +133,16 @@ def _script(words: list[str]) -> str | None:
         return None
     first = next((word for word in words[1:] if not word.startswith("-")), "")
     return first if first.endswith(_SCRIPT_ENDINGS) else None
+
+
+def _require_interpreter(script: Path, path: str) -> None:
+    """A shell reports a script whose interpreter is missing as if the script itself were."""
+    with open_text(script) as file:
+        first = re.match(r"#!\s*(?:\S*/env\s+(?=\w[\w.+-]*\s*$))?(\S+)", file.readline(1000))
+    if first and not shutil.which(first[1], path=path):
+        raise SetupError(
+            f"{script.name} is run by {first[1]!r} (its #! line), which is not installed", "command"
+        )
 
 
 def _not_installed(program: str, path: str) -> str:

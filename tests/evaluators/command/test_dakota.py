@@ -1,3 +1,6 @@
+import json
+from pathlib import Path
+
 import pytest
 
 from evaluators.call import Call
@@ -9,43 +12,27 @@ VARIABLES = {
     "ribs": {"low": 1, "high": 8, "type": "int"},
     "w": {"low": -1, "high": 2, "size": 2},
 }
-DESIGN = {"sheet": 1.5, "alloy": "brass", "ribs": 3, "w": [1.5, 0.1 + 0.2]}
+DESIGN = {"sheet": 1.5, "alloy": "brass", "ribs": 3, "w": [1.5, 0.25]}
 
 
-def parameters(workshop, folder, **dakota):
-    evaluator = workshop.build(VARIABLES, command="true", dakota=dakota or True, outputs=["f", "g"])
-    unpack(evaluator(Call(DESIGN, number=6)).files, folder)
-    return [" ".join(line.split()) for line in (folder / "params.in").read_text().splitlines()]
+def parameters(workshop, folder, design=DESIGN, **dakota):
+    workshop.write("driver", "#!/bin/sh")
+    evaluator = workshop.build(VARIABLES, command="driver", dakota=dakota or True, outputs=["f", "g"])
+    unpack(evaluator(Call(design)).files, folder)
+    return (folder / "params.in").read_text()
 
 
-def test_the_standard_parameters_file_has_the_blocks_and_the_order_of_dakotas_manual(workshop, tmp_path):
-    assert parameters(workshop, tmp_path / "call", components=["mesh.exo"]) == [
-        "5 variables",
-        "1.500000000000000e+00 w_1",
-        "3.0000000000000004e-01 w_2",
-        "3 ribs",
-        "brass alloy",
-        "1.500000000000000e+00 sheet",
-        "2 functions",
-        "1 ASV_1:f",
-        "1 ASV_2:g",
-        "2 derivative_variables",
-        "1 DVV_1:w_1",
-        "2 DVV_2:w_2",
-        "1 analysis_components",
-        "mesh.exo AC_1:true",
-        "7 eval_id",
-        "0 metadata",
-    ]
+@pytest.mark.parametrize("syntax", ["standard", "aprepro", "json"])
+def test_the_parameters_file_is_the_one_that_dakota_writes(workshop, tmp_path, syntax):
+    # Dakota 6.24 wrote these files, in a list parameter study of this one design.
+    theirs = Path(__file__).with_name("dakota_files").joinpath(f"params.{syntax}").read_text()
+    assert parameters(workshop, tmp_path / "call", format=syntax, components=["mesh.exo"]) == theirs
 
 
-def test_the_aprepro_parameters_file(workshop, tmp_path):
-    lines = parameters(workshop, tmp_path / "call", format="aprepro")
-    assert lines[:2] == ["{ DAKOTA_VARS = 5 }", "{ w_1 = 1.500000000000000e+00 }"]
-    assert {'{ alloy = "brass" }', "{ DAKOTA_FNS = 2 }", "{ ASV_2:g = 1 }", "{ DAKOTA_DER_VARS = 2 }"} < set(
-        lines
+def test_a_number_gets_one_more_digit_than_in_dakota_where_it_needs_it(workshop, tmp_path):
+    assert " 3.0000000000000004e-01 w_2\n" in parameters(
+        workshop, tmp_path / "call", DESIGN | {"w": [0.0, 0.1 + 0.2]}
     )
-    assert lines[-3:] == ["{ DAKOTA_AN_COMPS = 0 }", "{ DAKOTA_EVAL_ID = 7 }", "{ DAKOTA_METADATA = 0 }"]
 
 
 @pytest.mark.parametrize(
@@ -82,6 +69,9 @@ def test_a_driver_gets_both_file_names_as_arguments_and_in_its_environment(works
         ("1.5 f\nnan g\n", "not a finite number"),
         ("1.5 f\n1.#INF g\n", "not a finite number"),
         ("f\ng\n", "1 values"),
+        (json.dumps({"functions": {"g": 2.5, "f": "1.5"}, "gradients": {}}), {"f": 1.5, "g": 2.5}),
+        (json.dumps({"functions": {"f": 1.5, "g": 2.5}, "fail": "true"}), "reports a failure"),
+        (json.dumps({"functions": {"f": 1.5}}), "there is no 'g'"),
     ],
 )
 def test_results_files(workshop, results, expected):

@@ -5,13 +5,11 @@ import signal
 import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
-from pathlib import Path
 
 import cloudpickle
 import pytest
 
 from evaluators.call import STOPPED, Call
-from evaluators.processes.guard import PlainGuard
 from tests.evaluators.studies import STUBBORN, stubborn_processes
 from tests.support.processes import alive, descendants, wait_for
 
@@ -126,14 +124,3 @@ def test_after_a_command_that_does_not_wait_for_its_solver(workshop, tmp_path):
 def test_a_solver_is_asked_first_so_that_it_can_return_its_licence(workshop):
     outcome = workshop.call(command="trap 'echo licence returned; exit' TERM; sleep 600 & wait", timeout=2)
     assert (outcome.status, outcome.details["stdout"]) == ("timed out", "licence returned")
-
-
-def test_the_plain_guard_of_other_systems_kills_the_descendants_that_it_sees(tmp_path):
-    guard, log = PlainGuard(), tmp_path / "pids"
-    with Path(os.devnull).open("r+b") as nothing:
-        script = f"sleep 600 & echo $! >> {log}; echo $$ >> {log}; wait"
-        guard.start(["sh", "-c", script], tmp_path, os.environ, [nothing.fileno()] * 3)
-    processes = stubborn_processes(log, 2)
-    guard.close()
-    wait_for(lambda: not alive(processes), 30, "the end of every process")
-    assert not guard.scratch.exists()

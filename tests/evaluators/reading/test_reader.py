@@ -109,6 +109,24 @@ def test_no_match_gives_the_nearest_lines(read):
     assert caught.value.nearest == ["Peak Stress: 12.5"]
 
 
+@pytest.mark.parametrize(
+    ("line", "regex", "advice", "mended"),
+    [
+        ("f =    2", r"f = (\S+)", r"write \s+", r"f =\s+(\S+)"),
+        ("  f = 2", r"^f = (\S+)", r"write ^\s*", r"^\s*f = (\S+)"),
+        ("Mass 2", r"mass (\S+)", "(?i)", r"(?i)mass (\S+)"),
+        ("v(out) = 2", "v(out) =", "brackets", r"v\(out\) ="),
+        ("f [mm] 2", r"f [mm] (\S+)", "brackets", r"f \[mm\] (\S+)"),
+        ("f = 2MPa", r"f = (\S+)", r"([-+.\dE]+)", r"f = ([-+.\dE]+)"),
+    ],
+)
+def test_a_usual_slip_in_a_pattern_is_named_and_the_advice_works(read, line, regex, advice, mended):
+    with pytest.raises(CallError) as caught:
+        read(f"solver 1.0\n{line}\n", regex=regex)
+    assert advice in str(caught.value).partition("; ")[2]
+    assert read(line, regex=mended) == 2
+
+
 @given(st.lists(st.integers(-(10**9), 10**9), min_size=1, max_size=200), st.integers(0, 40))
 def test_block_boundaries_change_nothing(read, numbers, padding):
     log = "".join(f"{'-' * padding} step\nvalue\n  {number}\n" for number in numbers)

@@ -52,12 +52,34 @@ def test_a_pattern_that_matches_nothing_gets_the_nearest_lines_and_the_folder(
     assert Path(re.search("folder: (.*)", printed)[1], "solve.stdout").is_file()
 
 
-def test_a_file_that_a_program_misses_is_pointed_out(workshop, tmp_path, capsys):
-    workshop.write("sim.sh", "cat mesh.inp")
-    workshop.write("mesh.inp", "f = 1")
+@pytest.mark.parametrize(
+    ("keys", "advice"),
+    [
+        ({"command": "./sim.sh"}, "case/deck is beside the study but not in the call's folder"),
+        ({"command": "cd case && cat deck"}, "case is beside the study"),
+        ({"command": "./sim.sh", "files": "case"}, "case/deck was copied with {{ x }} not filled in"),
+        ({"command": "echo f = 1 > job.dat"}, "give it `file: job.dat`"),
+        ({"command": "echo f = 1 >&2"}, "give it `file: f.stderr`"),
+        ({"command": "echo 1.5", "outputs": ["f"]}, "to read what it printed"),
+        ({"command": "false {{ x }}"}, "only in design.json: alloy"),
+    ],
+)
+def test_the_usual_mistakes_are_pointed_out(workshop, tmp_path, capsys, keys, advice):
+    workshop.write("sim.sh", 'cat "$PWD/case/deck"')
+    workshop.write("case/deck", "f = {{ x }}")
     with pytest.raises(typer.Exit):
-        check(workshop.save({"f": {"command": "./sim.sh", "outputs": VALUE}}), out=tmp_path / "out")
-    assert "mesh.inp is beside the study but not in the call's folder" in capsys.readouterr().out
+        check(workshop.save({"f": {"outputs": VALUE} | keys}, VARIABLES), out=tmp_path / "out")
+    assert advice in capsys.readouterr().out
+
+
+def test_a_template_replaces_its_file_in_a_copied_folder_and_draws_no_advice(workshop, capsys):
+    workshop.write("case/system/deck", "f = 99")
+    workshop.write("case/system/deck.j2", "f = {{ x }} {{ alloy }}")
+    keys = {"command": "cd case; cat system/deck", "files": "case", "templates": "case/system/deck.j2"}
+    check(workshop.save({"f": keys | {"outputs": VALUE}}, VARIABLES))
+    printed = capsys.readouterr().out
+    assert re.search(r"f = 2.0  \(minimize\)\n  done in .*\n\nEvery evaluator works", printed)
+    assert "design.json" not in printed
 
 
 @pytest.mark.parametrize(

@@ -9,7 +9,7 @@ from orchestrator.study.evaluator_spec import EvaluatorSpec
 def test_short_forms_expand_and_the_dump_validates_back():
     spec = EvaluatorSpec(
         command=["solver", "-n", 4],
-        templates="decks/a.inp.j2",
+        templates=["decks/a.inp.j2", "../common/b.j2"],
         outputs={"a": None, "b": {"json": "x.y"}, "c": {"regex": r"c (\d+(\.\d+)?)"}},
         needs="mesh",
         timeout="1h30m",
@@ -19,7 +19,7 @@ def test_short_forms_expand_and_the_dump_validates_back():
     )
     assert (spec.command, spec.templates, spec.needs) == (
         ["solver", "-n", "4"],
-        {"a.inp": "decks/a.inp.j2"},
+        {"decks/a.inp": "decks/a.inp.j2", "b": "../common/b.j2"},
         ["mesh"],
     )
     assert (spec.output_names, spec.timeout, spec.delay.mean) == (("a", "b", "c"), 5400, 0.25)

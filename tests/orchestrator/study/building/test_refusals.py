@@ -22,6 +22,9 @@ VARIABLES = {
         ({"command": "A=1 cat deck.j2 > log 2>&1 && no-such-solver"}, "'no-such-solver' is not on the PATH"),
         ({"command": ["cat deck.j2"]}, "each word of the command is an item"),
         ({"command": "./smi.sh"}, "did you mean 'sim.sh'?"),
+        ({"command": "./zsh.sh"}, "zsh.sh is run by 'no-such-shell'"),
+        ({"command": "true", "outputs": {"f": "f = (.*)"}}, "write {regex: '...'}"),
+        ({"command": "true", "outputs": {"f": {"column": 1, "pick": "maxabs"}}}, "is 'absmax'"),
         ({"command": "/no/such/solver"}, "there is no file '/no/such/solver'"),
         ({"command": "python3 -u modle.py"}, "did you mean 'model.py'?"),
         ({"command": "true", "files": ["sim.sh", "mesh.inp"]}, "there is no file 'mesh.inp'"),
@@ -42,6 +45,7 @@ VARIABLES = {
 )
 def test_programs_files_and_functions(workshop, keys, message):
     workshop.write("sim.sh", "")
+    workshop.write("zsh.sh", "#!/usr/bin/env no-such-shell\r\n")
     workshop.write("deck.j2", "")
     workshop.write("model.py", "CONSTANT = 3\ndef two(width, height): pass")
     refusal = workshop.refusal(VARIABLES, **keys)
@@ -89,6 +93,8 @@ def test_an_output_in_a_template_needs_its_evaluator(workshop):
         "mkdir d; cd d; for a in 1; do echo f = $a; done",
         "echo 'tool() { echo f = 1; }' > setup; . ./setup; tool",
         "tool() { echo f = 1; }; tool",
+        "echo A=1 > setup; source setup && [[ -n $A ]] && echo f = $A",
+        "declare -i a=1; echo f = $a",
         "echo 'f = 1;' | tr -d ';' | cut -d '|' -f 1",
         "{% if x > 0 %} echo f = {{ x | round(0, 'ceil') }} {% endif %}",
         "(echo f = 1) 2>&1 | cat",
