@@ -9,11 +9,11 @@ from typing import Any
 import matplotlib.style
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
 from algorithms.arrays import Floats
-from orchestrator.report.robust import in_bulk
 from orchestrator.results.wording import printable
 
 BLUE, ORANGE, GREEN, RED = "#2563c9", "#e8890c", "#1a9271", "#d03a3a"
@@ -39,6 +39,7 @@ _STYLE: dict[str, Any] = {
     "axes.titlesize": 9.5,
     "axes.titleweight": "bold",
     "axes.titlelocation": "left",
+    "axes.titley": 1.0,  # Finding its place would measure every label once more.
     "axes.grid": True,
     "axes.axisbelow": True,
     "axes.formatter.useoffset": False,
@@ -66,6 +67,7 @@ def panels(count: int, height: float, columns: int = 3, **options: Any) -> tuple
     columns = min(count, columns)
     rows = -(-count // columns)
     figure = Figure(figsize=(_WIDTH, height * rows), layout="constrained")
+    FigureCanvasAgg(figure)  # Keeps one renderer for all measuring of text.
     axes = list(figure.subplots(rows, columns, squeeze=False, **options).flat)
     for unused in axes[count:]:
         unused.remove()
@@ -76,7 +78,9 @@ def dots(axes: Axes, x: Floats, y: Floats, colour: Any, size: float = 14, **opti
     """A scatter. Many dots become pixels, which keeps the page small."""
     many = len(x) > _DOTS_AS_VECTORS
     size *= 0.5 if len(x) > MOST_DOTS / 3 else 1
-    axes.scatter(drawable(x), drawable(y), size, colour, linewidths=0, rasterized=many, **options)
+    axes.scatter(
+        drawable(x), drawable(y), size, colour, linewidths=0, rasterized=many, in_layout=False, **options
+    )
 
 
 def drawable(values: Floats) -> Floats:
@@ -84,10 +88,9 @@ def drawable(values: Floats) -> Floats:
     return np.clip(values, -_DRAWABLE, _DRAWABLE)
 
 
-def view_range(values: Floats, kept: Floats | None = None) -> tuple[float, float]:
-    """Axis limits that hold all of `kept` and the bulk of `values`."""
-    kept = np.empty(0) if kept is None else kept[np.isfinite(kept)]
-    kept = drawable(np.concatenate([kept, values[in_bulk(values)]]))
+def view_range(*values: Floats) -> tuple[float, float]:
+    """Axis limits that hold all these values."""
+    kept = drawable(np.concatenate(values))
     low, high = (float(kept.min()), float(kept.max())) if len(kept) else (0.0, 1.0)
     margin = max(0.05 * (high - low), 1e-9 * abs(high)) if high > low else 0.05 * abs(high)
     margin = margin if margin > 1 / _DRAWABLE else 0.5
@@ -123,5 +126,21 @@ def short(name: str, longest: int = 28) -> str:
 def svg(figure: Figure) -> bytes:
     """The figure as an SVG file."""
     file = io.BytesIO()
-    figure.savefig(file, format="svg", dpi=150, metadata=dict.fromkeys(("Creator", "Date", "Format", "Type")))
+    no_metadata = dict.fromkeys(("Creator", "Date", "Format", "Type"))
+    _laid_out(figure).savefig(file, format="svg", dpi=150, metadata=no_metadata)
     return file.getvalue().replace(b"'DejaVu Sans'", b"system-ui, Helvetica, Arial")
+
+
+def png(figure: Figure) -> bytes:
+    """The figure as a PNG file."""
+    file = io.BytesIO()
+    _laid_out(figure).savefig(file, format="png", dpi=110)
+    return file.getvalue()
+
+
+def _laid_out(figure: Figure) -> Figure:
+    """Left to `savefig`, the layout would draw the whole figure a second time."""
+    if engine := figure.get_layout_engine():
+        engine.execute(figure)
+        figure.set_layout_engine(None)
+    return figure

@@ -4,11 +4,15 @@ from functools import cached_property
 
 import numpy as np
 
-from algorithms.arrays import Floats, Ints
+from algorithms.arrays import Floats, Ints, Mask
 from orchestrator.journal import format as stored
 from orchestrator.journal.reader import RunRecord
+from orchestrator.report.drawing import drawable
+from orchestrator.report.robust import apart, in_bulk
 from orchestrator.results.result import Result, Solution, result_of
 from orchestrator.results.trace import budget_unit
+
+_FIRST_SAMPLED, _LATER_SAMPLED = 200, 800
 
 
 class Facts:
@@ -34,10 +38,35 @@ class Facts:
         self.complete = self.task.complete(record.y)
         self.feasible = self.task.feasible(record.y)
         self.objective_names = self.names(self.task.objective_outputs)
+        self._scattered: dict[bytes, Ints] = {}
 
     def names(self, outputs: Ints) -> list[str]:
         """The names of these outputs."""
         return [self.layout.output_names[output] for output in outputs]
+
+    def scattered(self, output: int) -> Ints:
+        """A sample of the designs on which an output was measured, no two of them close together.
+
+        It has the first ones, which cover the box as an initial design does.
+        """
+        rows = np.flatnonzero(~np.isnan(self.record.y[:, output]))
+        rows = np.concatenate([rows[:_FIRST_SAMPLED], thinned(rows[_FIRST_SAMPLED:], _LATER_SAMPLED)])
+        if rows.tobytes() not in self._scattered:
+            space = self.task.space
+            unit = space.to_unit(self.record.x[rows])[:, space.free]
+            self._scattered[rows.tobytes()] = rows[apart(unit)]
+        return self._scattered[rows.tobytes()]
+
+    def usual(self, output: int) -> Mask:
+        """Whether each design has a value of this output that is no outlier, (n,)."""
+        values = drawable(self.record.y[:, output])
+        return in_bulk(values, values[self.scattered(output)])
+
+    def spread(self, output: int) -> float:
+        """How far an output ranges over scattered designs, from the 5th to the 95th percentile."""
+        rows = self.scattered(output)
+        values = drawable(self.record.y[rows[self.usual(output)[rows]], output])
+        return float(np.ptp(np.quantile(values, [0.05, 0.95])) or np.ptp(values)) if len(values) else 0.0
 
     @cached_property
     def result(self) -> Result:

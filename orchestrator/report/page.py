@@ -101,6 +101,7 @@ def _tiles(facts: Facts) -> list[tuple[str, str, str]]:
     now, (_, all_cost) = standing(record), cost_of_everything(record)
     designs = f"{int(facts.complete.sum()):,} complete"
     designs += f", {int(facts.feasible.sum()):,} feasible" * bool(facts.task.constraints)
+    designs += f", {len(record.imported_y):,} imported" * bool(len(record.imported_y))
     tiles = [
         found,
         ("Budget spent", percent(now.share), now.budget),
@@ -108,7 +109,7 @@ def _tiles(facts: Facts) -> list[tuple[str, str, str]]:
     ]
     if result.cost < all_cost:
         tiles.append(
-            ("Cost saved", percent(1 - result.cost / all_cost), f"of {amount(all_cost)} for every call")
+            ("Cost saved", percent(1 - result.cost / all_cost), f"all calls would cost {amount(all_cost)}")
         )
     resumes = counted(len(record.legs) - 1, "resume") if len(record.legs) > 1 else "in one go"
     remark = now.time_left if record.stop_reason == "running" else resumes

@@ -62,7 +62,7 @@ class Answer:
 
 def listed(names: Sequence[str], most: int = 6) -> str:
     """ "a, b and c", or "a, b and 5 more"."""
-    parts = list(names) if len(names) <= most else [*names[:most], f"{len(names) - most:,} more"]
+    parts = list(names) if len(names) <= most + 1 else [*names[:most], f"{len(names) - most:,} more"]
     return " and ".join(filter(None, [", ".join(parts[:-1]), *parts[-1:]]))
 
 

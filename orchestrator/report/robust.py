@@ -1,4 +1,4 @@
-"""Statistics that an outlier, such as a penalty of 1e50, cannot distort."""
+"""Statistics that an outlier, such as a penalty of 1e50, or a crowd of like designs cannot distort."""
 
 import math
 
@@ -6,24 +6,35 @@ import numpy as np
 
 from algorithms.arrays import Floats, Mask
 
-_EARLY_VALUES = 30
+_EARLY_VALUES = (10, 30)
 #: In median distances from the median.
-_REACH = 12.0
+_REACH = 25.0
+#: In the unit cube, as a root mean square over the variables.
+_LEAST_DISTANCE = 0.03
 
 
-def in_bulk(values: Floats) -> Mask:
-    """Which of the values (n,), in the order of their designs, are known and no outliers.
+def apart(unit: Floats) -> Mask:
+    """Which of the designs (n, D), in the unit cube, lie close to no earlier one."""
+    lengths = (unit**2).sum(axis=1)
+    is_close = lengths[:, None] + lengths - 2 * unit @ unit.T < unit.shape[1] * _LEAST_DISTANCE**2
+    return np.asarray(~np.tril(is_close, -1).any(axis=1))
 
-    A search that converges crowds its values together, so the spread of the early ones counts too.
+
+def in_bulk(values: Floats, scattered: Floats) -> Mask:
+    """Which of the values (n,) are known and no outliers.
+
+    A search that converges crowds its values together, so they are also judged by those of `scattered`
+    designs, the early ones above all.
     """
-    known = values[np.isfinite(values)]
     inside = np.zeros(len(values), dtype=bool)
-    for sample in (known, known[:_EARLY_VALUES]) if len(known) else ():
+    known = values[np.isfinite(values)]
+    for sample in (known, scattered, *(scattered[:count] for count in _EARLY_VALUES)) if len(known) else ():
         middle = np.quantile(sample, 0.5, method="nearest")
-        distances = abs(sample - middle)
-        # Where most values are equal, as for a constraint that is 0 when met, there is no scale to judge by.
-        scale = np.quantile(distances, 0.5, method="lower") or np.inf
-        inside |= np.isfinite(values) & (abs(values - middle) <= _REACH * scale)
+        scale = np.quantile(abs(sample - middle), 0.5, method="lower")
+        if scale:
+            inside |= abs(values - middle) <= _REACH * scale
+        elif sample is scattered:  # Most are equal, as for a constraint that is 0 when met.
+            return np.isfinite(values)
     return inside
 
 

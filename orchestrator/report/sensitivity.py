@@ -7,14 +7,13 @@ import numpy as np
 from algorithms.arrays import Floats, Ints
 from algorithms.space import Space
 from algorithms.surrogates.gaussian_process import GaussianProcess
-from orchestrator.report.drawing import drawable
 from orchestrator.report.facts import thinned
-from orchestrator.report.robust import in_bulk, rank_correlation, ranks
+from orchestrator.report.robust import rank_correlation, ranks
 
 FEWEST_DESIGNS = 15
 MOST_VARIABLES = 30
-_MOST_FITTED, _MOST_SCREENED, _MOST_SCREENED_VALUES = 250, 5_000, 5_000_000
-_HELD_OUT_ONE_IN, _BINS, _SAMPLES, _MOST_LABELS = 5, 4, 400, 12
+_MOST_FITTED, _FOLDS, _ENOUGH_TESTED = 200, 4, 20
+_BINS, _SAMPLES, _MOST_LABELS = 4, 400, 12
 
 
 @dataclass(frozen=True)
@@ -26,39 +25,48 @@ class Sensitivity:
 
 
 def sensitivity(space: Space, x: Floats, y: Floats) -> Sensitivity | None:
-    """Total effects over the whole box, from designs x (n, D) with one output y (n,), NaN where unknown.
+    """Total effects over the whole box, from scattered designs x (n, D) and one output y (n,).
 
     T_i = E[(m(a) - m(a with entry i from b))^2] / 2 for random designs a, b and a Gaussian process m
     (Jansen's estimator). None if there are too few designs, or nothing varies.
     """
-    y = drawable(y)
-    rows = _spread(np.flatnonzero(in_bulk(y)), min(_MOST_SCREENED, _MOST_SCREENED_VALUES // space.dimension))
-    if len(rows) < FEWEST_DESIGNS or np.ptp(y[rows]) == 0 or not space.free.any():
+    if len(y) < FEWEST_DESIGNS or np.ptp(y) == 0 or not space.free.any():
         return None
-    unit, values = space.to_unit(x[rows]), (y[rows] - y[rows].min()) / np.ptp(y[rows])
-    # The test designs take no part in choosing the variables either.
-    is_tested = np.arange(len(rows)) % _HELD_OUT_ONE_IN == 2
-    columns = _screened(space, unit[~is_tested], values[~is_tested])
-    part, unit = Space([space.variables[column] for column in columns]), unit[:, columns]
-    # A column for each of hundreds of labels would make the fit slow, so those stay one column.
-    features = part.features if part.upper[part.label].max(initial=0) < _MOST_LABELS else np.asarray
-    fitted, tested = (_spread(np.flatnonzero(side), _MOST_FITTED) for side in (~is_tested, is_tested))
-    model = GaussianProcess(nugget="learnt")
-    model.fit(features(unit[fitted]), values[fitted])
+    unit, values = space.to_unit(x), (y - y.min()) / np.ptp(y)
+    # Few designs are all tested in turn, as a handful would pass by luck.
+    fold = np.arange(len(y)) % _FOLDS
+    folds = min(_FOLDS, -(-_ENOUGH_TESTED * _FOLDS // len(y)))
+    predicted = np.zeros(len(y))
+    for number in range(folds):
+        model = _Model(space, unit[fold != number], values[fold != number])
+        predicted[fold == number] = model.mean(unit[fold == number][:, model.columns])
+    fit = rank_correlation(predicted[fold < folds], values[fold < folds])
+    if folds > 1:
+        model = _Model(space, unit, values)
 
-    rng = np.random.default_rng(0)
+    rng, part = np.random.default_rng(0), model.space
     first, second = (part.to_unit(part.latin_hypercube(_SAMPLES, rng)) for _ in range(2))
-    at_first, effects = model.mean(features(first)), np.zeros(space.dimension)
-    for place, column in enumerate(columns):
-        mixed = np.where(np.arange(len(columns)) == place, second, first)
-        effects[column] = np.mean((model.mean(features(mixed)) - at_first) ** 2)
-    fit = rank_correlation(model.mean(features(unit[tested])), values[tested])
+    at_first, effects = model.mean(first), np.zeros(space.dimension)
+    for place, column in enumerate(model.columns):
+        mixed = np.where(np.arange(part.dimension) == place, second, first)
+        effects[column] = np.mean((model.mean(mixed) - at_first) ** 2)
     return Sensitivity(effects / (effects.sum() or 1.0), fit)
 
 
-def _spread(rows: Ints, most: int) -> Ints:
-    """The first rows, which cover the box as an initial design does, and an even sample of the others."""
-    return np.concatenate([rows[: most // 4], thinned(rows[most // 4 :], most - most // 4)])
+class _Model:
+    """A Gaussian process on the `columns` that seem to matter, which make up its `space`."""
+
+    def __init__(self, space: Space, unit: Floats, values: Floats) -> None:
+        self.columns = _screened(space, unit, values)
+        self.space = part = Space([space.variables[column] for column in self.columns])
+        # A column for each of hundreds of labels would make the fit slow, so those stay one column.
+        self._features = part.features if part.upper[part.label].max(initial=0) < _MOST_LABELS else np.asarray
+        rows = thinned(np.arange(len(values)), _MOST_FITTED)
+        self._process = GaussianProcess(nugget="learnt")
+        self._process.fit(self._features(unit[np.ix_(rows, self.columns)]), values[rows])
+
+    def mean(self, unit: Floats) -> Floats:
+        return self._process.mean(self._features(unit))
 
 
 def _screened(space: Space, unit: Floats, values: Floats) -> Ints:

@@ -47,7 +47,7 @@ def write_plots(record: RunRecord, into: Path) -> None:
             ("calls", calls.picture),
         ):
             if picture := draw(facts):
-                picture.figure.savefig(into / "plots" / f"{name}.png", dpi=110)
+                (into / "plots" / f"{name}.png").write_bytes(drawing.png(picture.figure))
 
 
 def write_report(record: RunRecord, into: Path) -> None:

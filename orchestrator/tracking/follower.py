@@ -4,6 +4,7 @@ Standard input brings one line of JSON with the destination, and later one more 
 The exit status is 0 if MLflow then has everything.
 """
 
+import gc
 import importlib
 import json
 import os
@@ -17,11 +18,12 @@ from orchestrator.journal.folder import JOURNAL
 from orchestrator.tracking.state import TrackingState
 from orchestrator.tracking.store import Store
 
-_NICENESS = 5
+#: Loading MLflow and drawing make many objects that last, and collecting them often is wasted work.
+_OBJECTS_BETWEEN_COLLECTIONS = 200_000
 _SHORTEST_PAUSE = 1.0
 _LONGEST_RETRY_PAUSE = 15.0
 #: The share of one core that reading the journal and sending metrics may take.
-_CPU_SHARE = 0.05
+_CPU_SHARE = 0.03
 #: How long it may take to mark the run as killed, once the driver is gone.
 _LAST_WORD_SECONDS = 2.0
 
@@ -70,8 +72,10 @@ def follow(folder: Path, store: Store, experiment: str, driver: _Driver) -> bool
                 if driver.worth_a_last_word:  # The first round is mostly imports.
                     pause = max(pause, (time.process_time() - began) / _CPU_SHARE)
                 driver.worth_a_last_word = True
-                if not driver.died and (last_round or not driver.done.is_set()):
-                    mirror.send_artifacts(final=last_round)
+                # The journal says so before the driver does, which has yet to stop its workers.
+                final = last_round or mirror.record.stop_reason != "running"
+                if not driver.died and (final or not driver.done.is_set()):
+                    mirror.send_artifacts(final)
                 failures = 0
             except Exception as fault:
                 error = store.explain(fault)
@@ -91,7 +95,7 @@ def follow(folder: Path, store: Store, experiment: str, driver: _Driver) -> bool
 
 def main() -> None:
     """Read the destination and follow the folder."""
-    os.nice(_NICENESS)
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS, 1, 1)
     with open(0, "rb", buffering=0, closefd=False) as unbuffered:
         order = json.loads(unbuffered.readline())
     complete = follow(Path(sys.argv[1]), Store(order["uri"]), order["experiment"], _Driver(order["driver"]))

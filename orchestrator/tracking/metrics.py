@@ -1,4 +1,4 @@
-"""A run's course as MLflow metrics. The same journal always gives the same points."""
+"""A run's course as MLflow metrics. But for `present_samples`, a journal always gives the same points."""
 
 import math
 from typing import NamedTuple
@@ -48,22 +48,27 @@ class MetricSeries:
         samples = []
         for point in self._trace.advance():
             self._scale = self._scale or self._first_scale(point)
-            fresh = self._samples(point)
+            fresh = self._samples(point, repeated=_HEADLINE_GROUPS)
             self._latest.update((sample.key, sample) for sample in fresh)
             samples += fresh
         return samples
 
     def closing_samples(self) -> list[Sample]:
         """What brings each metric to its final value, after `new_samples` on a run that has stopped."""
-        return self._samples(self._trace.latest())
+        return self._samples(self._trace.latest(), repeated=("",))
 
-    def _samples(self, point: Point) -> list[Sample]:
+    def present_samples(self) -> list[Sample]:
+        """The headline metrics as they are now, as the points of a long run are many minutes apart."""
+        samples = self._samples(self._trace.latest(), repeated=_HEADLINE_GROUPS)
+        return [sample for sample in samples if sample.key.startswith(_HEADLINE_GROUPS)]
+
+    def _samples(self, point: Point, repeated: tuple[str, ...]) -> list[Sample]:
+        """The values that have changed, and at a new step those whose keys start as in `repeated`."""
         samples = []
         for key, value in self._values(point).items():
             timestamp = int(point.time * 1000)
             if earlier := self._latest.get(key):
-                is_headline = key.startswith(_HEADLINE_GROUPS) and earlier.step < point.step
-                if earlier.value == value and not is_headline:
+                if earlier.value == value and not (key.startswith(repeated) and earlier.step < point.step):
                     continue
                 # Free calls can change a value within one step, and MLflow then goes by the time.
                 timestamp = max(timestamp, earlier.timestamp + 1)

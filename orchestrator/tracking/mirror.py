@@ -34,10 +34,14 @@ _STATUS = {"running": "RUNNING", "error": "FAILED", "killed": "KILLED", "interru
 
 @dataclass
 class _Refresh:
-    """Artifacts that are made anew when the run has moved, within a share of one core."""
+    """Artifacts that are made anew when the run has moved, within a share of one core.
+
+    A run that is younger than `after` seconds has none until it stops.
+    """
 
     write: Callable[[RunRecord, Path], None]
     cpu_share: float
+    after: float = 0.0
     due: float = 0.0
     shown: object = None
 
@@ -84,7 +88,8 @@ class Mirror:
             if final and self._is_complete(client, run_id):
                 return
             for refresh in self._refreshes:
-                if refresh.shown != self._position and (final or time.monotonic() >= refresh.due):
+                is_due = time.monotonic() >= refresh.due and self.record.seconds >= refresh.after
+                if refresh.shown != self._position and (final or is_due):
                     began = time.process_time()
                     with tempfile.TemporaryDirectory(prefix="orchestrator-artifacts-") as made:
                         refresh.write(self.record, Path(made))
@@ -99,6 +104,14 @@ class Mirror:
         with self._connected() as client:
             experiment, run = self._search(client)
             self.ids = (experiment, run and run.info.run_id)
+
+    def was_deleted(self, run_id: str | None) -> bool:
+        """Whether the store has this run in its bin."""
+        from mlflow.exceptions import MlflowException
+
+        with self._connected() as client, suppress(MlflowException):
+            return run_id is not None and client.get_run(run_id).info.lifecycle_stage == "deleted"
+        return False
 
     @property
     def _position(self) -> str:
@@ -134,9 +147,9 @@ class Mirror:
             run = client.create_run(experiment, started, tags, record.folder.resolve().name)
         if run.info.run_id != self.ids[1]:
             self._refreshes = [
-                _Refresh(artifacts.write_best, cpu_share=0.02),
-                _Refresh(artifacts.write_plots, cpu_share=0.08),
-                _Refresh(artifacts.write_report, cpu_share=0.02, due=time.monotonic() + 60),
+                _Refresh(artifacts.write_best, cpu_share=0.01),
+                _Refresh(artifacts.write_plots, cpu_share=0.03, after=15),
+                _Refresh(artifacts.write_report, cpu_share=0.01, after=120),
             ]
         self.ids = (experiment, run.info.run_id)
         return run
@@ -163,13 +176,15 @@ class Mirror:
         cursor = int(run.data.tags.get(_CURSOR_TAG, -1))
         samples = [sample for sample in self._samples if sample.outcomes > cursor]
         if self.record.stop_reason != "running":
-            samples += [sample for sample in self._series.closing_samples() if sample.outcomes > cursor]
+            samples += self._series.closing_samples() if self._sent != self._position else []
         for start in range(0, len(samples), _METRICS_A_BATCH):
             batch, rest = samples[start:][:_METRICS_A_BATCH], samples[start + _METRICS_A_BATCH :]
             client.log_batch(run.info.run_id, metrics=[Metric(*sample[1:]) for sample in batch])
             # Only afterwards: a point that is sent twice is dropped by MLflow, being the same in every part.
             covered = rest[0].outcomes - 1 if rest else batch[-1].outcomes
             client.log_batch(run.info.run_id, tags=[RunTag(_CURSOR_TAG, str(covered))])
+        if self.record.stop_reason == "running" and (present := self._series.present_samples()):
+            client.log_batch(run.info.run_id, metrics=[Metric(*sample[1:]) for sample in present])
 
     def _is_complete(self, client: "MlflowClient", run_id: str) -> bool:
         is_marked = client.get_run(run_id).data.tags.get(_COMPLETE_TAG) == self._position

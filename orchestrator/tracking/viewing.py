@@ -22,11 +22,15 @@ from orchestrator.tracking.tracker import destination
 
 @dataclass(frozen=True)
 class _Subject:
-    """A store that lies beside the folder `beside`, and its runs as (folder, experiment), the newest last."""
+    """A store that lies beside the folder `beside`, and its runs as (folder, experiment), the newest last.
+
+    `is_named` says that the user asked for this very run.
+    """
 
     store: Store
     beside: Path
     runs: list[tuple[Path, str]]
+    is_named: bool = False
 
 
 def view(folder: Path | None, port: int | None, browser: bool) -> None:
@@ -57,7 +61,7 @@ def view(folder: Path | None, port: int | None, browser: bool) -> None:
 def _find(folder: Path) -> _Subject:
     if (folder / JOURNAL).exists():
         store, experiment = destination(folder, RunRecord(folder).study)
-        return _Subject(store, folder, [(folder, experiment)])
+        return _Subject(store, folder, [(folder, experiment)], is_named=True)
     if not folder.is_dir():
         raise InputError(f"{folder} is not a folder")
     runs: dict[Store, list[tuple[Path, str]]] = {}
@@ -86,6 +90,8 @@ def _catch_up(subject: _Subject) -> TrackingState:
     for folder, experiment in subject.runs:
         with mirroring(folder, wait=False) as is_free, _explained(subject.store):
             mirror = Mirror(folder, subject.store, experiment)
+            if not subject.is_named and mirror.was_deleted(TrackingState.read(folder).run_id):
+                continue
             if is_free:
                 mirror.send_progress()
                 mirror.send_artifacts(final=True)

@@ -15,6 +15,7 @@ from orchestrator.results.wording import counted, pairs, shown
 _MOST_ROWS, _UNFOLDED_ROWS = 1_000, 30
 _MOST_FRONT_ROWS, _MOST_FRONT_VARIABLES = 100, 12
 _MOST_LINES, _MOST_AXES = 400, 20
+_NEAR_A_BOUND = 1e-4
 _DOMINATED = "#a9c3ee"
 
 
@@ -31,7 +32,7 @@ def answer(facts: Facts) -> Answer:
         return Answer(f"No feasible design was found. The least violating, {name}, breaks {broken}.", blocks)
     among = counted(int(facts.feasible.sum()), "feasible design" if facts.task.constraints else "design")
     if len(facts.objective_names) == 1:
-        return Answer(f"The best of {among} is {name}, with {values}.", blocks)
+        return Answer(f"The best of {among} is {name}, with {values}.{_on_bounds(facts, solution)}", blocks)
     return Answer(
         f"The front holds {len(facts.best):,} of {among}. Its knee is {name}, with {values}.",
         [*filter(None, [picture(facts)]), *blocks, _front_table(facts)],
@@ -56,11 +57,14 @@ def _scatter(facts: Facts, knee: int) -> Picture:
         ("front", facts.best, BLUE, 24),
         ("knee", np.array([knee]), ORANGE, 90),
     ]
+    limits = [
+        drawing.view_range(column[facts.complete & facts.usual(output)], column[facts.best])
+        for output, column in zip(facts.task.objective_outputs, values.T, strict=True)
+    ]
     for panel, (across, up) in zip(axes, views, strict=True):
         for _, rows, colour, size in layers:
             dots(panel, *values[thinned(rows, MOST_DOTS)][:, [across, up]].T, colour, size)
-        limits = [drawing.view_range(values[facts.complete, m], values[facts.best, m]) for m in (across, up)]
-        panel.set(xlim=limits[0], ylim=limits[1], xlabel=_goal(facts, across), ylabel=_goal(facts, up))
+        panel.set(xlim=limits[across], ylim=limits[up], xlabel=_goal(facts, across), ylabel=_goal(facts, up))
     drawing.legend(figure, [(name, colour) for name, rows, colour, _ in reversed(layers) if len(rows)])
     return Picture(figure, "Designs with every objective and constraint measured.")
 
@@ -101,6 +105,14 @@ def _parallel_axes(facts: Facts, knee: int) -> Picture:
 def _goal(facts: Facts, objective: int) -> str:
     direction = "maximize" if facts.task.objectives[objective].maximize else "minimize"
     return f"{short(facts.objective_names[objective])} ({direction})"
+
+
+def _on_bounds(facts: Facts, solution: Solution) -> str:
+    space = facts.task.space
+    unit = space.to_unit(facts.record.x[solution.design])
+    on_a_bound = space.free & ~space.label & ~space.sparse & (abs(unit - 0.5) > 0.5 - _NEAR_A_BOUND)
+    names = [facts.layout.columns[column] for column in np.flatnonzero(on_a_bound)]
+    return f" It lies on a bound in {listed(names, 8)}." if names else ""
 
 
 def _variables(facts: Facts, solution: Solution) -> Grid:

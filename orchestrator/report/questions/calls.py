@@ -33,7 +33,10 @@ def answer(facts: Facts) -> Answer:
         )
     elif len(facts.task.required) > 1:
         text += " Nothing was saved against calling every evaluator on each."
-    note = "Every call and its reason: orchestrator export DIR --table calls"
+    note = (
+        "The saving counts the calls not made on this run's own designs; it is no comparison with another "
+        "algorithm. For every call and its reason: orchestrator export DIR --table calls"
+    )
     return Answer(text, [calls, _evaluators(facts, designs), _reasons(facts)], note)
 
 
@@ -65,7 +68,7 @@ def picture(facts: Facts) -> Picture | None:
     axes.imshow(image, aspect="auto", interpolation="nearest", extent=extent)
     axes.hlines(np.arange(len(names) + 1) - 0.5, *extent[:2], color="white", linewidth=3)
     axes.set_yticks(range(len(names)), [short(name) for name in names])
-    axes.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
+    axes.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1, steps=[1, 2, 5, 10]))
     axes.set_xlabel("design")
     axes.grid(False)
     drawing.legend(figure, [key[number] for number in np.unique(counts.argmax(axis=-1)[counts.any(axis=-1)])])
@@ -91,6 +94,8 @@ def _evaluators(facts: Facts, designs: int) -> Grid:
 
 
 def _call_time(seconds: float) -> str:
+    if seconds < 1e-3:
+        return "<1 ms"
     return duration(seconds) if seconds >= 1 else f"{1000 * seconds:.0f} ms"
 
 
@@ -100,9 +105,13 @@ def _reasons(facts: Facts) -> Grid:
         call = facts.calls[attempt]
         by_reason.setdefault(call.reason, Counter())[call.evaluator] += 1
     rows: list[list[str | Cell]] = []
-    for reason, calls in sorted(by_reason.items(), key=lambda item: -item[1].total())[:_MOST_REASONS]:
+    costs = {
+        reason: sum(facts.task.costs[evaluator] * count for evaluator, count in calls.items())
+        for reason, calls in by_reason.items()
+    }
+    for reason in sorted(costs, key=lambda reason: -costs[reason])[:_MOST_REASONS]:
+        calls, cost = by_reason[reason], costs[reason]
         names = [facts.layout.evaluator_names[evaluator] for evaluator, _ in calls.most_common()]
-        cost = sum(facts.task.costs[evaluator] * count for evaluator, count in calls.items())
         share = cost / (facts.result.cost or 1)
         rows.append(
             [reason, listed(names, 4), f"{calls.total():,}", amount(cost), Cell(percent(share), bar=share)]

@@ -10,11 +10,10 @@ from orchestrator.report import drawing
 from orchestrator.report.drawing import GREEN, INK, RED, dots, short
 from orchestrator.report.facts import Facts, thinned
 from orchestrator.report.parts import Answer, Cell, Grid, Picture, listed, percent
-from orchestrator.report.robust import in_bulk
 from orchestrator.results.summary import limits_text
 from orchestrator.results.wording import shown
 
-_BINDING_MARGIN = 0.05
+_BINDING_MARGIN = 0.03
 _MOST_ROWS, _MOST_DRAWN, _DOTS_A_ROW = 200, 24, 400
 _REACH = 1.5
 
@@ -79,9 +78,7 @@ def _standings(facts: Facts) -> list[_Standing]:
     every_margin = drawing.drawable(-task.excess(facts.record.y))
     for constraint, margins in zip(task.constraints, every_margin.T, strict=True):
         measured = margins[~np.isnan(margins)]
-        bulk = measured[in_bulk(measured)]
-        spread = float(np.ptp(np.quantile(bulk, [0.05, 0.95]))) if len(bulk) else 0.0
-        spread = spread or float(abs(measured).max(initial=0.0)) or 1.0
+        spread = facts.spread(constraint.output) or float(abs(measured).max(initial=0.0)) or 1.0
         name = facts.layout.output_names[constraint.output]
         standings.append(_Standing(name, constraint, measured / spread, margins[facts.best] / spread))
     return sorted(standings, key=lambda s: (-s.is_broken, -s.binding_share, s.at_best.min(initial=np.inf)))
@@ -119,5 +116,6 @@ def _picture(standings: list[_Standing]) -> Picture:
     axes.set_yticks(range(len(drawn)), [short(standing.name) for standing in drawn])
     axes.set(ylim=(len(drawn) - 0.5, -0.5), xlabel="margin, in spreads of the measured values")
     axes.grid(False, axis="y")
-    drawing.legend(figure, {"met": GREEN, "broken": RED} | ({"best design": INK} if len(rows) else {}))
+    diamonds = {"front" if len(rows) > len(drawn) else "best design": INK} if len(rows) else {}
+    drawing.legend(figure, {"met": GREEN, "broken": RED} | diamonds)
     return Picture(figure, f"Each dot is a measured value. Those beyond {_REACH} spreads lie at the edge.")

@@ -2,14 +2,18 @@
 
 import re
 
+import numpy as np
+
 from orchestrator.journal import format as stored
 from orchestrator.journal.folder import KEPT_CALLS
 from orchestrator.journal.format import OutcomeRow
-from orchestrator.report.facts import Facts
+from orchestrator.report.facts import Facts, thinned
+from orchestrator.report.failing_region import failing_region
 from orchestrator.report.parts import Answer, Block, Cell, Grid, Listing, Tone, listed, percent
-from orchestrator.results.wording import counted, pairs
+from orchestrator.results.wording import counted, pairs, shown
 
 _MOST_KINDS, _MOST_EXAMPLES, _LONGEST_CAUSE, _LONGEST_DETAIL = 25, 5, 200, 4_000
+_MOST_EXPLAINED, _MOST_SAMPLED = 3, 2_000
 _TONES: dict[str, Tone] = {stored.FAILED: "bad", stored.TIMED_OUT: "warn"}
 _NUMBER = re.compile(r"[-+]?\d[\d.]*(e[-+]?\d+)?", re.IGNORECASE)
 
@@ -26,6 +30,7 @@ def answer(facts: Facts) -> Answer:
         names = sorted(filter(result.failures.get, result.failures), key=lambda name: -result.failures[name])
         share = percent(failed / calls)
         sentences.append(f"{failed:,} of {counted(calls, 'call')} failed ({share}), in {listed(names)}.")
+        sentences += filter(None, (_where(facts, name) for name in names[:_MOST_EXPLAINED]))
     else:
         sentences.append("No call failed.")
     if result.lost:
@@ -34,6 +39,20 @@ def answer(facts: Facts) -> Answer:
         blocks.append(_table(facts, kinds))
         blocks += [_example(facts, kind[0]) for kind in kinds if kind[0].status in _TONES][:_MOST_EXAMPLES]
     return Answer(" ".join(sentences), blocks)
+
+
+def _where(facts: Facts, evaluator: str) -> str | None:
+    layout = facts.layout
+    own = np.flatnonzero(facts.charged & (facts.evaluator == layout.evaluator_names.index(evaluator)))
+    # A retry would count its design twice.
+    attempts = thinned(own[np.unique(facts.design[own], return_index=True)[1]], _MOST_SAMPLED)
+    x, failed = facts.record.x[facts.design[attempts]], ~facts.done[attempts]
+    if (region := failing_region(facts.task.space, x, failed)) is None:
+        return None
+    value = shown(layout.flat(x[region.row])[region.column])
+    inside, outside = (percent(failed[side].mean()) for side in (region.inside, ~region.inside))
+    condition = f"{layout.columns[region.column]} {region.relation} {value}"
+    return f"{evaluator} failed on {inside} of the designs with {condition}, and on {outside} of the others."
 
 
 def _kinds(facts: Facts) -> list[list[OutcomeRow]]:

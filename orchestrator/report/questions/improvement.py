@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.ticker import LogLocator
+from matplotlib.ticker import LogLocator, NullLocator
 
 from algorithms.arrays import Floats, Ints
 from orchestrator.report import drawing
@@ -17,6 +17,7 @@ from orchestrator.results.wording import amount
 _LATE = 0.75
 # A late gain counts if it is this share of the value, or of all that was gained.
 _SHARE_OF_VALUE, _SHARE_OF_GAIN = 1e-3, 1e-2
+_NEARLY_ALL = 0.99
 _CURVE_WORK, _CURVE_POINTS = 2e7, (4, 80)
 _FEASIBLE = "#8fb2ec"
 
@@ -51,9 +52,7 @@ def answer(facts: Facts) -> Answer:
     blocks = [_picture(facts, curve)]
     if facts.total == 0:
         return Answer("It is too early to say: nothing has been spent.", blocks)
-    when = f"{amount(curve.spent[-1])} of {amount(facts.total)}"
-    when = f"a cost of {when}" if facts.unit == "cost" else f"{when} {facts.unit}"
-    last = f"The last gain came after {when}."
+    last = f"The last gain came after {_spending(facts, curve.spent[-1])}."
     earlier = curve.value[curve.spent <= _LATE * facts.total]
     if len(earlier) == 0:
         kind = "feasible" if facts.result.feasible and facts.task.constraints else "complete"
@@ -62,9 +61,19 @@ def answer(facts: Facts) -> Answer:
     if gain == 0:
         return Answer(f"Not lately: the last quarter of the run did not improve {curve.name}. {last}", blocks)
     counts = gain > min(_SHARE_OF_VALUE * abs(earlier[-1]), _SHARE_OF_GAIN * whole_gain)
-    relative = f", or {100 * gain / abs(earlier[-1]):.3g}%" if earlier[-1] else ""
-    change = f"the last quarter of the run improved {curve.name} by {gain:.3g}{relative}"
-    return Answer(f"{'Yes' if counts else 'Barely'}: {change}. {last}", blocks)
+    change = f"the last quarter of the run improved {curve.name} by {gain:.3g}"
+    if counts:
+        relative = f", or {100 * gain / abs(earlier[-1]):.3g}%" if 0 < gain < 9 * abs(earlier[-1]) else ""
+        return Answer(f"Yes: {change}{relative}. {last}", blocks)
+    reached = curve.spent[abs(curve.value - curve.value[0]) >= _NEARLY_ALL * whole_gain][0]
+    return Answer(
+        f"Barely: {change}. {_NEARLY_ALL:.0%} of all gain had come after {_spending(facts, reached)}.", blocks
+    )
+
+
+def _spending(facts: Facts, spent: float) -> str:
+    share = f"{amount(spent)} of {amount(facts.total)}"
+    return f"a cost of {share}" if facts.unit == "cost" else f"{share} {facts.unit}"
 
 
 def picture(facts: Facts) -> Picture | None:
@@ -148,9 +157,8 @@ def _draw_designs(facts: Facts, axes: Axes, curve: _Curve) -> None:
     for designs, colour in layers:
         rows = thinned(designs, MOST_DOTS)
         dots(axes, facts.completed_at[rows], values[rows], colour, 12, alpha=0.8)
-    sign = facts.task.signs[0]
-    ends = drawing.view_range(values[facts.complete] * sign, curve.value[-1:] * sign)
-    axes.set_ylim(*sorted(end * sign for end in ends))
+    usual = facts.complete & facts.usual(facts.task.objective_outputs[0])
+    axes.set_ylim(drawing.view_range(values[usual], curve.value[-1:]))
     axes.set_title(f"Best {short(curve.name)}")
 
 
@@ -159,6 +167,8 @@ def _logarithmic(axes: Axes, title: str) -> None:
     # Matplotlib's own labels for this scale are formulas, which are turned off.
     low, high = axes.get_ylim()
     axes.yaxis.set_major_formatter("{x:.3g}")
-    axes.yaxis.set_minor_formatter("{x:.3g}" if high < 300 * low else "")
-    if 6 * low < high < 300 * low:
+    axes.yaxis.set_minor_formatter("{x:.3g}")
+    if high >= 300 * low:
+        axes.yaxis.set_minor_locator(NullLocator())
+    elif high > 6 * low:
         axes.yaxis.set_minor_locator(LogLocator(subs=(2, 5)))

@@ -11,7 +11,7 @@ from orchestrator.report.parts import Answer, Picture, listed, percent
 from orchestrator.report.sensitivity import FEWEST_DESIGNS, MOST_VARIABLES, Sensitivity, sensitivity
 
 _MOST_OUTPUTS, _MOST_ROWS = 16, 20
-_LEAST_FIT = 0.5
+_LEAST_FIT = 0.7
 _NOTABLE, _VISIBLE = 0.05, 0.005
 
 
@@ -21,16 +21,20 @@ def answer(facts: Facts) -> Answer:
     judged = list(dict.fromkeys([*task.objective_outputs, *task.constraint_outputs]))
     found: dict[str, Sensitivity] = {}
     for output in judged[:_MOST_OUTPUTS]:
-        if estimate := sensitivity(task.space, record.x, record.y[:, output]):
+        rows = facts.scattered(output)
+        rows = rows[facts.usual(output)[rows]]
+        if estimate := sensitivity(task.space, record.x[rows], drawing.drawable(record.y[rows, output])):
             found[facts.layout.output_names[output]] = estimate
     if not found:
-        return Answer(f"It is too early to say: that takes {FEWEST_DESIGNS} designs whose values differ.")
+        return Answer(
+            f"It is too early to say: that takes {FEWEST_DESIGNS} unlike designs whose values differ."
+        )
     trusted = {name: estimate.shares for name, estimate in found.items() if estimate.fit >= _LEAST_FIT}
     sentences = [_sentence(facts, name, shares) for name, shares in list(trusted.items())[:1]]
     sentences += [
         _sentence(facts, name, trusted[name]) for name in facts.objective_names[1:3] if name in trusted
     ]
-    if doubtful := [name for name in found if name not in trusted]:
+    if doubtful := [name for name in facts.names(np.array(judged[:_MOST_OUTPUTS])) if name not in trusted]:
         sentences.append(f"For {listed(doubtful)}, the designs so far do not show it.")
     note = (
         "These are total effects over the whole ranges, from a Gaussian process fitted to the measured "

@@ -46,6 +46,7 @@ def answer(facts: Facts) -> Answer:
     text = f"{counted(len(timeline.workers), 'worker')} did {duration(busy)} of work"
     text += f" in {duration(record.seconds)}"
     text += "." if math.isnan(share) else f", which used {percent(share)} of the capacity."
+    text += f" The search took {duration(sum(ask.seconds for ask in record.asks()))} to choose the calls."
     if record.stop_reason == "running":
         text += f" Not shown: {counted(len(record.in_flight()), 'call')} in flight."
     return Answer(text, [_picture(facts, timeline), _table(timeline)])
@@ -88,8 +89,10 @@ def _picture(facts: Facts, timeline: _Timeline) -> Picture:
 def _draw_calls(axes: Axes, timeline: _Timeline, lanes: int, colours: Floats, size: float) -> None:
     started, ended, lane = timeline.started / size, timeline.ended / size, timeline.lane
     if len(lane) <= _MOST_BARS:
-        gap = np.minimum(timeline.length / size / _MOMENTS, (ended - started) / 4)
-        across = np.column_stack([started, started, ended - gap, ended - gap])
+        # A hairline keeps two calls apart, and is the least that a call gets.
+        hairline = timeline.length / size / _MOMENTS
+        ended = np.maximum(ended - hairline, started + hairline)
+        across = np.column_stack([started, started, ended, ended])
         corners = np.stack([across, lane[:, None] + [-0.4, 0.4, 0.4, -0.4]], axis=-1)
         axes.add_collection(
             PolyCollection(list(corners), facecolors=colours, lw=0, rasterized=len(lane) > 300)

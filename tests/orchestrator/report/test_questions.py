@@ -1,5 +1,7 @@
 """The answers, on runs whose truth is known."""
 
+import re
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -11,8 +13,18 @@ from orchestrator.journal import format as stored
 from orchestrator.journal.reader import RunRecord
 from orchestrator.report import drawing
 from orchestrator.report.facts import Facts
-from orchestrator.report.questions import best, calls, constraints, failures, improvement, surrogates, workers
-from orchestrator.report.robust import in_bulk, rank_correlation
+from orchestrator.report.failing_region import failing_region
+from orchestrator.report.questions import (
+    best,
+    calls,
+    constraints,
+    failures,
+    improvement,
+    surrogates,
+    variables,
+    workers,
+)
+from orchestrator.report.robust import rank_correlation
 from orchestrator.report.sensitivity import sensitivity
 from tests.orchestrator.written_runs import WrittenRun, bracket, sphere_outputs, spheres
 
@@ -100,12 +112,11 @@ def test_a_timeline_of_more_calls_than_pixels_is_one_small_image(tmp_path):
         assert len(drawing.svg(answer.blocks[0].figure)) < 100_000
 
 
-@pytest.mark.parametrize("variables", [5, 300])
-def test_sensitivity_finds_the_true_shares_despite_penalties(variables):
-    space, rng = Space([Variable(0, 1)] * variables), np.random.default_rng(0)
-    x = space.uniform(600, rng)
-    y = np.where(rng.random(len(x)) < 0.2, 1e50, 2 * x[:, 3] + x[:, 1])
-    found = sensitivity(space, x, y)
+@pytest.mark.parametrize("dimension", [5, 300])
+def test_sensitivity_finds_the_true_shares(dimension):
+    space = Space([Variable(0, 1)] * dimension)
+    x = space.uniform(500, np.random.default_rng(0))
+    found = sensitivity(space, x, 2 * x[:, 3] + x[:, 1])
     assert found.fit > 0.95
     assert found.shares[[3, 1]] == pytest.approx([0.8, 0.2], abs=0.05)
 
@@ -115,9 +126,49 @@ def test_sensitivity_owns_up_to_noise():
     assert sensitivity(space, space.uniform(200, rng), rng.random(200)).fit < 0.5
 
 
-def test_the_first_designs_of_a_converged_run_are_no_outliers():
-    values = np.concatenate([np.linspace(10, 50, 30), [1e50, np.nan], 1 + np.geomspace(1e-3, 1e-9, 500)])
-    assert np.flatnonzero(~in_bulk(values)).tolist() == [30, 31]
+def converged(folder):
+    """20 scattered designs, two with a penalty, then 300 that creep along a variable of little effect."""
+    rng = np.random.default_rng(0)
+    x = np.vstack([rng.random((20, 4)), np.outer(np.geomspace(1e-2, 1e-9, 300), [0, 0, 1, 0])])
+
+    def outputs(x):
+        return np.where(np.isin(np.arange(len(x)), [3, 9]), 1e50, x @ [2, 1, 0.01, 0])[:, None]
+
+    return WrittenRun(folder, spheres(1, 4), outputs).add(x)
+
+
+def test_penalties_are_outliers_and_the_first_designs_of_a_converged_run_are_not(tmp_path):
+    assert np.flatnonzero(~Facts(RunRecord(converged(tmp_path).stop())).usual(0)).tolist() == [3, 9]
+
+
+def test_a_converged_run_shows_what_matters_over_the_whole_box(tmp_path):
+    shares = re.fullmatch(
+        r"f1 depends most on x\[0\] \((\d+)%\) and x\[1\] \(\d+%\)\.",
+        ask(variables, converged(tmp_path)).text,
+    )
+    assert int(shares[1]) == pytest.approx(80, abs=5)
+
+
+def test_a_surrogate_with_tiny_errors_is_good_in_whatever_order(tmp_path):
+    run = of_widths(tmp_path, range(5, 41, 5)).add(20, skipping=1)
+    for design in range(8, 28):
+        run.end(run.call(design, 1, expected=[120 - design * 1e-6]), stored.DONE, [120 + design * 1e-6])
+    assert ask(surrogates, run).text == "Their predictions were good for mass and frequency."
+
+
+@pytest.mark.parametrize(
+    ("column", "value", "condition"), [(0, 33, "width >= 3"), (3, 2, "metal = <script>")]
+)
+def test_the_region_in_which_calls_fail_is_named(tmp_path, column, value, condition):
+    run = WrittenRun(tmp_path, bracket()).add(60, skipping=1)
+    for design, x in enumerate(RunRecord(tmp_path).x):
+        run.end(run.call(design, 1), *([stored.FAILED] if x[column] >= value else [stored.DONE, [1.0]]))
+    assert re.search(rf"modal failed on (100|9\d)% of the designs with {condition}", ask(failures, run).text)
+
+
+def test_failures_at_random_have_no_region():
+    space, rng = Space([Variable(0, 1)] * 5), np.random.default_rng(0)
+    assert not any(failing_region(space, space.uniform(80, rng), rng.random(80) < 0.2) for _ in range(100))
 
 
 @given(st.lists(st.tuples(st.integers(0, 5), st.integers(0, 5)), max_size=30))

@@ -49,6 +49,11 @@ def test_the_last_values_are_those_of_the_result(tmp_path):
     assert sum(key.startswith("feasible_share/stress_MPa") for key in values) == 2
 
 
+def test_every_curve_reaches_the_end_of_the_run(tmp_path):
+    samples = samples_of(WrittenRun(tmp_path, bracket()).add(300).stop())
+    assert len(set({sample.key: sample.step for sample in samples}.values())) == 1
+
+
 def test_a_design_with_an_unmeasured_constraint_is_never_the_best(tmp_path):
     run = WrittenRun(tmp_path, bracket()).add([[30, 1e-4, 2, 0, 0, 0]], skipping=0)
     run.add([[21, 1e-4, 1, 0, 0, 0]], skipping=1).stop()
@@ -90,8 +95,8 @@ def test_the_hypervolume_grows_with_the_front(tmp_path, objectives):
         60 if objectives < 40 else 10
     ).stop()
     volumes = [sample.value for sample in samples_of(tmp_path) if sample.key == "best/hypervolume"]
-    assert 0 < volumes[0] < volumes[-1] < np.inf
-    assert objectives == 40 or volumes == sorted(volumes)
+    assert 0 < volumes[0] <= volumes[-1] < np.inf
+    assert objectives == 40 or (volumes == sorted(volumes) and volumes[0] < volumes[-1])
 
 
 def test_ten_times_the_calls_add_few_points(tmp_path):

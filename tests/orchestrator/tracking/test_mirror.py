@@ -7,7 +7,7 @@ import pytest
 import yaml
 
 from orchestrator.study import Study
-from orchestrator.tracking import artifacts
+from orchestrator.tracking import artifacts, viewing
 from orchestrator.tracking.client import connect, experiment_id
 from orchestrator.tracking.mirror import Mirror
 from orchestrator.tracking.store import Store
@@ -64,8 +64,27 @@ def test_a_resume_with_a_raised_budget_continues_the_run_without_repeating_a_poi
     assert (run.info.run_id, run.data.params) == (before.info.run_id, before.data.params)
     assert (run.info.status, run.data.tags["budget"]) == ("FINISHED", "30 calls")
     points = stored_points(client, run)
-    assert points == journal_points(folder)
+    assert set(points) >= set(journal_points(folder))
+    assert len({(key, step) for key, step, _ in points}) == len(points)
     assert [step for key, step, _ in points if key == "spent/calls"] == list(range(1, 31))
+
+
+def test_a_long_run_shows_a_new_best_at_once(store, tmp_path):
+    run = WrittenRun(tmp_path / "runs" / "one", bracket()).add(1_000)
+    mirror = Mirror(run.folder, store, "bracket")
+    for width in (20.0002, 20.0001):
+        run.add([[width, 1e-4, 1, 0, 0, 0]], skipping=0)
+        mirror.send_progress()
+        assert only_run(store)[1].data.metrics["best/mass"] == width * 0.1 + 0.05
+    run.stop()
+
+
+def test_ui_restores_a_deleted_run_only_when_it_is_named(store, tmp_path):
+    folder = WrittenRun(tmp_path / "runs" / "one", bracket()).add(3).stop()
+    first = viewing._catch_up(viewing._find(folder.parent))
+    connect(store).delete_run(first.run_id)
+    assert viewing._catch_up(viewing._find(folder.parent)).run_id is None
+    assert viewing._catch_up(viewing._find(folder)).run_id == only_run(store)[1].info.run_id != first.run_id
 
 
 def test_points_that_arrived_without_the_cursor_are_not_stored_twice(store, tmp_path):

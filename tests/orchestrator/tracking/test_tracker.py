@@ -7,8 +7,6 @@ import subprocess
 import sys
 from contextlib import contextmanager
 
-import psutil
-
 from orchestrator.tracking.client import connect
 from orchestrator.tracking.state import TrackingState
 from orchestrator.tracking.store import Store, mlflow_environment
@@ -98,7 +96,7 @@ def test_a_server_that_is_down_and_then_stalls_is_caught_up(tmp_path, monkeypatc
             view(run.folder, None, browser=False)
             client, tracked = only_run(store)
             assert tracked.info.status == "FINISHED"
-            assert stored_points(client, tracked) == journal_points(run.folder)
+            assert set(stored_points(client, tracked)) >= set(journal_points(run.folder))
             assert "report.html" in artifact_names(client, tracked)
     finally:
         tracker.abandon()
@@ -118,7 +116,6 @@ def test_the_follower_outlives_ctrl_c_and_users_files_but_not_the_driver(tmp_pat
         wait_for(lambda: TrackingState.read(folder).run_id or run.poll() is not None, what="the MLflow run")
         assert run.poll() is None, run.log()
         (follower,) = followers(run.pid)
-        assert follower.nice() > psutil.Process(run.pid).nice() or follower.nice() == 19
         os.killpg(run.pid, signal.SIGINT)
         assert os.getpgid(follower.pid) != run.pid
         assert alive([follower])
