@@ -11,7 +11,6 @@ import orchestrator
 from orchestrator.backends.embedded import connect
 from orchestrator.journal.reader import RunRecord
 
-WORKERS = 4
 WINDOW = 5_000
 STUDY = """
 variables: {{x: {{low: 0, high: 1, size: 10}}}}
@@ -47,16 +46,18 @@ def bare_rate(in_flight):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--calls", type=int, default=100_000)
-    calls = parser.parse_args().calls
+    parser.add_argument("--workers", type=int, default=16)
+    arguments = parser.parse_args()
+    calls, workers = arguments.calls, arguments.workers
     with tempfile.TemporaryDirectory() as scratch:
         study, out = Path(scratch, "study.yaml"), Path(scratch, "run")
-        study.write_text(STUDY.format(calls=calls, workers=WORKERS))
+        study.write_text(STUDY.format(calls=calls, workers=workers))
         Path(scratch, "model.py").write_text("def f(design):\n    return design['x'][0]\n")
-        with connect(workers=WORKERS):
-            print(f"bare tasks, {WORKERS} in flight: {bare_rate(WORKERS):.0f} calls/s", flush=True)
+        with connect(workers=workers):
+            print(f"bare tasks, {workers} in flight: {bare_rate(workers):.0f} calls/s", flush=True)
             print(f"bare tasks, all queued at once: {bare_rate(WINDOW):.0f} calls/s", flush=True)
             orchestrator.optimize(study, out=out, progress=False)
-            print(f"bare tasks again, {WORKERS} in flight: {bare_rate(WORKERS):.0f} calls/s")
+            print(f"bare tasks again, {workers} in flight: {bare_rate(workers):.0f} calls/s")
         ends = [outcome.ended for outcome in RunRecord(out).outcomes]
         for count in sorted({min(10_000, calls), calls}):
             rate = WINDOW / (ends[count - 1] - ends[count - WINDOW])

@@ -1,5 +1,6 @@
 """The backend that runs each call as a Ray task and the search as a Ray actor."""
 
+import pickle
 import sys
 import threading
 import uuid
@@ -30,6 +31,7 @@ from orchestrator.study import Study
 
 _SECONDS_BETWEEN_LOOKS = 1.0
 _MOST_SURROGATE_ACTORS = 8
+_BYTES_SENT_WITH_EVERY_CALL = 2**15
 
 
 class RayBackend(Backend):
@@ -43,7 +45,10 @@ class RayBackend(Backend):
         self._launchable = nodes.launchable_nodes()
         nodes.check_demands(study, self._launchable)
         self._run = uuid.uuid4().hex
-        self._pickled = [ray.put(cloudpickle.dumps(evaluator)) for evaluator in evaluators]
+        self._small = dict(enumerate(map(cloudpickle.dumps, evaluators)))
+        large = [e for e, pickled in self._small.items() if len(pickled) > _BYTES_SENT_WITH_EVERY_CALL]
+        # In a list, as Ray would fetch a bare reference for every call.
+        self._large = {e: [ray.put(self._small.pop(e))] for e in large}
         self._tasks = [_task(demand) for demand in nodes.demands_of(study)]
         self._running: dict[int, Any] = {}
         self._search: Any = None
@@ -70,7 +75,13 @@ class RayBackend(Backend):
         self._search.answer.remote(question).future().add_done_callback(self._answered)
 
     def start_call(self, evaluator: int, call: Call) -> None:
-        reference = self._tasks[evaluator].remote(self._run, evaluator, [self._pickled[evaluator]], call)
+        message, task = (
+            pickle.dumps((self._run, evaluator, self._small.get(evaluator), call)),
+            self._tasks[evaluator],
+        )
+        reference = (
+            task.remote(message, self._large[evaluator]) if evaluator in self._large else task.remote(message)
+        )
         self._running[call.number] = reference
         reference.future().add_done_callback(partial(self._call_ended, call.number))
 
@@ -106,7 +117,7 @@ class RayBackend(Backend):
         self._running.pop(call, None)
         error = future.exception()
         if error is None:
-            self.inbox.put(future.result())
+            self.inbox.put(pickle.loads(future.result()))
         elif isinstance(error, RayTaskError | RuntimeEnvSetupError) and not _is_rays_own(error):
             self.inbox.put(Broken(call, f"a worker could not make a call:\n{error}"))
         else:

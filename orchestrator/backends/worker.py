@@ -5,7 +5,9 @@ import pickle
 import socket
 import threading
 import time
+from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cache
 from typing import Any
 
 from evaluators.call import Call, Evaluator, Outcome
@@ -38,13 +40,23 @@ def inline_task(evaluator: Evaluator, call: Call) -> Finished:
 _evaluators: dict[tuple[str, int], Evaluator] = {}
 
 
-def ray_task(run: str, evaluator: int, pickled: list[Any], call: Call) -> Finished:
-    """A call in a Ray worker. `pickled` has a reference in a list, which Ray then does not fetch."""
+def ray_task(message: bytes, large: Sequence[Any] = ()) -> bytes:
+    """A call in a Ray worker, from and to plain pickles, which cost less than Ray's own.
+
+    A small evaluator comes in the message, and a large one as a reference that is fetched only once.
+    """
     import ray
 
+    run, evaluator, small, call = pickle.loads(message)
     if (run, evaluator) not in _evaluators:
         for stale in [key for key in _evaluators if key[0] != run]:
             _evaluators.pop(stale).close()
-        _evaluators[run, evaluator] = pickle.loads(ray.get(pickled[0]))
-    node = ray.get_runtime_context().get_node_id()[:6]
-    return make_call(_evaluators[run, evaluator], call, f"{socket.gethostname()}/{node}/{os.getpid()}")
+        _evaluators[run, evaluator] = pickle.loads(small or ray.get(large[0]))
+    return pickle.dumps(make_call(_evaluators[run, evaluator], call, _worker_name()))
+
+
+@cache
+def _worker_name() -> str:
+    import ray
+
+    return f"{socket.gethostname()}/{ray.get_runtime_context().get_node_id()[:6]}/{os.getpid()}"

@@ -200,7 +200,7 @@ class Coordinator:
                     self._give_back(event.call, event.cause)
 
     def _finish(self, finished: Finished) -> None:
-        (call, handed_over), outcome = self._ledger.taken[finished.call], finished.outcome
+        call, outcome = self._ledger.taken[finished.call][0], finished.outcome
         try:
             self._files.store(call, outcome)
         except OSError as error:
@@ -211,7 +211,7 @@ class Coordinator:
             return
         self._running[call.evaluator] -= 1
         self._ledger.finish(call.id, outcome, finished.started, finished.ended, finished.worker)
-        self._pacing.call_ended(self._backend.now() - handed_over)
+        self._pacing.call_ended(finished.ended - finished.started)
         if outcome.status == stored.DONE:
             self._watch.succeeded(call.evaluator)
         else:

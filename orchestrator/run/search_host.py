@@ -28,10 +28,10 @@ class SearchHost:
 
     def answer(self, question: Question) -> Answer:
         """Tell the search the outcomes, and ask it for calls."""
-        began = time.perf_counter()
         with self._threads.limit(limits=1):
+            began = time.perf_counter()
             orders = self._ask(question)
-        seconds = time.perf_counter() - began
+            seconds = time.perf_counter() - began
         search = self._search
         notes = search.algorithm.notes[self._notes_sent :]
         self._notes_sent += len(notes)
