@@ -27,6 +27,12 @@ RESERVE = ".reserve"
 _LOCK_PATIENCE = 2.0
 
 
+def lasting(path: Path) -> Path:
+    """A relative path starts at home in a Ray job, since Ray deletes the folder in which the job runs."""
+    in_job = not path.is_absolute() and "working_dir_files" in Path.cwd().parts
+    return Path.home() / path if in_job else path
+
+
 @contextmanager
 def locked(folder: Path) -> Iterator[None]:
     """Hold the folder. The system releases the lock when its holder dies, so none is ever stale."""

@@ -13,7 +13,7 @@ from orchestrator.backends.capacity import capacity_for
 from orchestrator.backends.embedded import cluster_address
 from orchestrator.backends.inline import InlineBackend
 from orchestrator.errors import InputError, RunError
-from orchestrator.journal.folder import STUDY
+from orchestrator.journal.folder import STUDY, lasting
 from orchestrator.journal.reader import RunRecord
 from orchestrator.journal.writer import Journal
 from orchestrator.results.result import Result, result_of, write_result
@@ -59,7 +59,7 @@ def resume(
     The study is read from its file again, or from the run's own copy where that file is gone. A study that
     holds Python callables is continued with `optimize(study, out=folder, resume=True)`.
     """
-    folder = Path(folder).absolute()
+    folder = lasting(Path(folder)).absolute()
     source, earlier = _study_of_run(folder)
     keys = {override.partition("=")[0].strip() for override in overrides}
     overrides = [*(old for old in earlier if old.partition("=")[0].strip() not in keys), *overrides]
@@ -110,15 +110,20 @@ def _run(
             display.say(f"{_opening_line(record, backend)} Run folder: {claim.folder}")
             stop, at_once = _coordinate(record, journal, backend, interrupts, display.say)
             result = _leave_result(record, journal, backend, stop)
-        lines = summary_lines(record, result) + ([] if at_once else tracker.finish())
-    if visible:
-        with suppress(OSError):
-            print("", *lines, sep="\n", file=sys.stderr)
+        # The summary first, so that it can be read while MLflow takes the last of the run.
+        _show(["", *summary_lines(record, result)], visible)
+        _show([] if at_once else tracker.finish(), visible)
     if at_once:
         raise KeyboardInterrupt
     if stop.error is not None:
         raise RunError(stop.error)
     return result
+
+
+def _show(lines: Sequence[str], visible: bool) -> None:
+    if visible and lines:
+        with suppress(OSError):
+            print(*lines, sep="\n", file=sys.stderr, flush=True)
 
 
 @contextmanager

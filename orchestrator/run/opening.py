@@ -14,9 +14,10 @@ from pathlib import Path
 
 from algorithms.arrays import Floats
 from orchestrator.errors import InputError, RunError
-from orchestrator.journal.folder import JOURNAL, LOCK, RESULT, STUDY, locked
+from orchestrator.journal.folder import JOURNAL, LOCK, RESULT, STUDY, lasting, locked
 from orchestrator.journal.reader import RunRecord
 from orchestrator.journal.writer import Journal
+from orchestrator.results.wording import counted
 from orchestrator.run.messages import Recipe, unlimited
 from orchestrator.study import Layout, Study, differences, resolve_algorithm
 from orchestrator.study.warm_start import read_warm_start
@@ -63,6 +64,7 @@ def claim_folder(
     """
     layout = Layout(study)
     method, settings = resolve_algorithm(study, layout.task)
+    out = out and lasting(out)
     is_new = out is None or not out.exists()
     imported = [] if out is not None and (out / JOURNAL).exists() else read_warm_start(study, layout)
     fingerprints = {_relative(study, path): _fingerprint(path) for path in watched}
@@ -84,7 +86,7 @@ def claim_folder(
             seed = before.seed
             del before
         elif imported:
-            notes.append(f"Took {len(imported)} designs from the warm start, uncharged.")
+            notes.append(f"Took {counted(len(imported), 'design')} from the warm start, uncharged.")
         try:
             yield Claim(folder, study, Recipe(layout.task, method, settings, seed), notes, setup, imported)
         finally:
@@ -95,9 +97,12 @@ def claim_folder(
 def _new_folder(study: Study) -> Path:
     name = re.sub(r"[^\w.-]+", "-", study.name).strip("-.")[:60] or "study"
     stem = f"{name}-{datetime.now():%Y%m%d-%H%M%S}"
+    runs = lasting(Path("runs")).absolute()
+    if runs.exists() and not runs.is_dir():
+        raise InputError(f"{runs} is a file, so give --out a folder for the run")
     for number in count(1):
-        with suppress(FileExistsError), _refusing_unwritable(Path("runs")):
-            folder = Path("runs", stem if number == 1 else f"{stem}-{number}").absolute()
+        with suppress(FileExistsError), _refusing_unwritable(runs):
+            folder = runs / (stem if number == 1 else f"{stem}-{number}")
             folder.mkdir(parents=True)
             break
     return folder

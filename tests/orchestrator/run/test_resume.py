@@ -178,3 +178,13 @@ def test_a_full_disk_is_a_clear_stop_that_loses_nothing_and_resumes(tmp_path):
     assert command("resume", tmp_path / "run", "--set", f"budget.calls={budget}").returncode == 0
     assert sum(json.loads((tmp_path / "run/result.json").read_text())["calls"].values()) == budget
     assert len(lines_of(tmp_path / "ended")) == budget
+
+
+def test_a_run_folder_outlives_the_temporary_folder_of_a_ray_job(tmp_path, monkeypatch):
+    job, home = tmp_path / "runtime_resources/working_dir_files/_ray_pkg_0", tmp_path / "home"
+    job.mkdir(parents=True)
+    monkeypatch.chdir(job)
+    monkeypatch.setenv("HOME", str(home))
+    assert orchestrator.optimize(plain_study(), progress=False).folder.parent == home / "runs"
+    assert orchestrator.optimize(plain_study(), out="mine", progress=False).folder == home / "mine"
+    assert list(job.iterdir()) == []
