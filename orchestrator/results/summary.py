@@ -27,9 +27,13 @@ _HEADLINES = {
 
 
 def cost_of_everything(record: RunRecord) -> tuple[int, float]:
-    """The paid calls and the cost of calling every evaluator on each design that had a charged call."""
-    task = record.layout.task
-    designs = len({record.calls[o.call].design for o in record.outcomes if o.status in stored.CHARGED})
+    """The paid calls and the cost of calling every evaluator on each design that had a paid call.
+
+    Designs with free calls alone are left out, as a search could try any number of them.
+    """
+    task, is_paid = record.layout.task, (record.layout.task.costs > 0).tolist()
+    charged = (record.calls[o.call] for o in record.outcomes if o.status in stored.CHARGED)
+    designs = len({call.design for call in charged if is_paid[call.evaluator]})
     costs = task.costs[list(task.required)]
     return designs * int(np.count_nonzero(costs)), designs * float(costs.sum())
 
