@@ -24,6 +24,11 @@ from orchestrator.errors import InputError, RunError
 
 _SECONDS_TO_CONNECT, _SECONDS_TO_ANSWER, _SECONDS_FOR_A_TASK = 10, 300, 900
 _OTHER_PORTS = (6379, 10001)
+_TALKATIVE = (
+    "ray.dashboard.modules.dashboard_sdk",
+    "ray.dashboard.modules.job.sdk",
+    "ray._private.runtime_env.packaging",
+)
 _TOKEN_HELP = (
     "Put the cluster's token (`ray get-auth-token` on its head) in ~/.ray/auth_token or RAY_AUTH_TOKEN, "
     "or name its file in RAY_AUTH_TOKEN_PATH. If it has no authentication, set RAY_AUTH_MODE=disabled."
@@ -46,8 +51,8 @@ class Jobs:
     def __init__(self, address: str) -> None:
         self.url = _dashboard_url(address)
         _check_token_file()
-        logging.getLogger("ray.dashboard.modules.dashboard_sdk").setLevel(logging.ERROR)
-        logging.getLogger("ray.dashboard.modules.job.sdk").setLevel(logging.ERROR)
+        for name in _TALKATIVE:
+            logging.getLogger(name).setLevel(logging.ERROR)
         # Ray lets either of these override the address that it is given.
         with patch.dict(os.environ, RAY_ADDRESS="", RAY_API_SERVER_ADDRESS=""), self._errors():
             self.client = _Client(self.url)

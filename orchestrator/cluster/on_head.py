@@ -10,13 +10,17 @@ import base64
 import fcntl
 import json
 import os
+import re
 import signal
 import socket
 import sqlite3
+import stat
 import sys
 import tempfile
 import zipfile
-from contextlib import closing, suppress
+from collections.abc import Callable
+from contextlib import ExitStack, closing, suppress
+from functools import partial
 from importlib import metadata
 from pathlib import Path
 from typing import Any
@@ -44,20 +48,50 @@ def look(folder: Path, request: dict[str, Any]) -> dict[str, Any]:
 
 
 def stop(folder: Path, request: dict[str, Any]) -> dict[str, Any]:
-    """Send the run's driver one SIGTERM, which is what Ctrl-C means to it."""
+    """Send the run's driver one SIGTERM, which is what Ctrl-C means to it.
+
+    "holder" is what the lock says of its holder, or None if nothing runs.
+    """
+    path = folder / request["lock"]
     try:
-        with (folder / request["lock"]).open() as lock:
-            holder = lock.read().split()
-            fcntl.flock(lock, fcntl.LOCK_SH | fcntl.LOCK_NB)
-    except BlockingIOError:
-        if holder[-1:] != [socket.gethostname()]:
-            raise Refusal(f"the run is not on the cluster's head: it is {' '.join(holder)}") from None
-        with suppress(ProcessLookupError):
-            os.kill(int(holder[1]), signal.SIGTERM)
-            return {"signalled": True}
+        with path.open(errors="replace") as lock:
+            try:
+                fcntl.flock(lock, fcntl.LOCK_SH | fcntl.LOCK_NB)
+            except BlockingIOError:
+                holder = lock.read(300).strip()
+                named = re.fullmatch(r"process ([1-9][0-9]{0,8}) on (.*)", holder)
+                if named is None or named[2] != socket.gethostname():
+                    return {"signalled": False, "holder": holder}
+                return {"signalled": _signal_driver(int(named[1]), path), "holder": holder}
     except FileNotFoundError:
         pass
-    return {"signalled": False}
+    return {"signalled": False, "holder": None}
+
+
+def _signal_driver(pid: int, lock: Path) -> bool:
+    """Signal the process only if it has this very lock open for writing, as none but a driver has.
+
+    The number alone proves nothing: it may have been reused, or be from another container or a namesake host.
+    """
+    with ExitStack() as stack:
+        send: Callable[[int], None] = partial(os.kill, pid)
+        # Where the kernel has such handles, the process that is checked is the one that gets the signal.
+        with suppress(AttributeError, OSError):
+            handle = os.pidfd_open(pid)
+            stack.callback(os.close, handle)
+            send = partial(signal.pidfd_send_signal, handle)
+        with suppress(OSError):
+            if any(_writes_to(link, lock) for link in Path("/proc", str(pid), "fd").iterdir()):
+                send(signal.SIGTERM)
+                return True
+    return False
+
+
+def _writes_to(descriptor: Path, file: Path) -> bool:
+    """The permissions of a link in /proc/PID/fd show how its file was opened."""
+    with suppress(OSError):
+        return descriptor.samefile(file) and bool(descriptor.lstat().st_mode & stat.S_IWUSR)
+    return False
 
 
 def pack(folder: Path, request: dict[str, Any]) -> dict[str, Any]:

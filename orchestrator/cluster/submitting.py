@@ -81,10 +81,17 @@ class RemoteRun:
 
     def stop(self) -> None:
         """As Ctrl-C: the first lets the calls in flight end, and the second stops at once."""
-        if self._jobs.on_head("stop", self._folder, lock=LOCK)["signalled"]:
+        answer = self._jobs.on_head("stop", self._folder, lock=LOCK)
+        if answer["signalled"]:
             _say("Stopping when the calls in flight have ended. A second --stop does not wait for them.")
         elif self.job is not None:
             self._jobs.cancel(self.job)
+            _say(f"Asked Ray to stop the job {self.job}.")
+        elif answer["holder"] is not None:
+            raise InputError(
+                f"{self._folder} is in use ({answer['holder']}), but by no process that can be reached from "
+                "the cluster's head. Stop the run where it was started."
+            )
         else:
             _say(f"Nothing is running in {self._folder}.")
 
