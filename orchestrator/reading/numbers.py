@@ -7,6 +7,8 @@ from typing import SupportsFloat
 
 _TIDY = str.maketrans(
     {"\u2212": "-", "\u2013": "-", "\xa0": " ", "\u202f": " ", "\u2009": " ", "\u2019": "'"}
+    # The full-width signs of East Asian keyboards. NFKC would also turn a raised 2 into a digit.
+    | {chr(code + 0xFEE0): chr(code) for code in range(ord("!"), ord("~"))}
 )
 # `1,234` and `1.234` are a fraction in one country and a thousand in the next.
 _AMBIGUOUS = re.compile(r"[-+]?[1-9]\d{0,2}([.,])\d{3}")

@@ -46,10 +46,11 @@ def read_text(path: Path, most_megabytes: int) -> str:
         text = raw.decode(encoding, "surrogateescape" if encoding == "utf-8" else "strict")
     except UnicodeDecodeError:
         raise InputError(f"{path}: neither UTF-8 nor whole {encoding.upper()} text") from None
-    text = text.lstrip("\ufeff").rstrip("\0\x1a")
+    text = re.sub(r"\r+\n|\r", "\n", text.lstrip("\ufeff").rstrip("\0\x1a"))
     if "\0" in text:
-        raise InputError(f"{path}: not a text file")
-    return re.sub(r"\r+\n|\r", "\n", text)
+        line = text.count("\n", 0, text.index("\0")) + 1
+        raise InputError(f"{path}: not a text file, as line {line} holds a NUL character")
+    return text
 
 
 def is_undecoded(text: str) -> bool:

@@ -107,6 +107,8 @@ def _syntax_error(error: yaml.MarkedYAMLError, lines: list[str]) -> YamlError:
     problem, context = error.problem or "", error.context or ""
     if re.match(r" *\t", lines[index]) or "tab " in problem or "\\t" in problem:
         return YamlError(index + 1, "a tab is not allowed here; indent with spaces")
+    if lines[index].startswith("```"):
+        return YamlError(index + 1, "remove the ``` lines, which belong to Markdown")
     if "nesting depth" in problem:
         return YamlError(index + 1, _TOO_DEEP)
     hint = next((f"; {hint}" for words, hint in _HINTS.items() if words in problem), "")

@@ -1,6 +1,7 @@
 """Each source of a warm start as tables, and all of them as one list of designs."""
 
 import json
+from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -11,7 +12,7 @@ from algorithms.arrays import Floats
 from orchestrator.errors import InputError
 from orchestrator.journal.folder import JOURNAL
 from orchestrator.journal.reader import RunRecord
-from orchestrator.reading.text import printable, read_text
+from orchestrator.reading.text import is_undecoded, read_text
 from orchestrator.reading.wording import shown
 from orchestrator.study.changes import differences
 from orchestrator.study.layout import Layout
@@ -53,6 +54,8 @@ def _tables(path: Path, study: Study, layout: Layout) -> list[Table]:
     if path.is_dir() or path.name == JOURNAL:
         return [_earlier_run(path if path.is_dir() else path.parent, study)]
     text = read_text(path, MOST_MEGABYTES)
+    if not text.strip():
+        raise InputError(f"{path}: the file is empty")
     if path.suffix.lower() == ".json":
         return [_json_table(path, text)]
     labelled = np.flatnonzero(layout.task.space.label).tolist()
@@ -81,10 +84,22 @@ def _earlier_run(folder: Path, study: Study) -> Table:
 
 def _json_table(path: Path, text: str) -> Table:
     """A list of rows, or a `result.json`."""
+
+    def without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+        if len(mapping := dict(pairs)) < len(pairs):
+            repeated = Counter(key for key, _ in pairs).most_common(1)[0][0]
+            raise InputError(f"{path}: the key {shown(repeated)} is repeated in {shown(mapping)}")
+        return mapping
+
+    if is_undecoded(text):
+        line = next(number for number, part in enumerate(text.split("\n"), start=1) if is_undecoded(part))
+        raise InputError(f"{path}, line {line}: not UTF-8; save the file as UTF-8")
     try:
-        content = json.loads(printable(text))
+        content = json.loads(text, object_pairs_hook=without_repeats)
     except json.JSONDecodeError as error:
-        raise InputError(f"{path}, line {error.lineno}: not valid JSON: {error.msg}") from None
+        raise InputError(f"{path}, line {error.lineno}: not valid JSON: {_json_cause(error)}") from None
+    except InputError:
+        raise
     except (RecursionError, ValueError):
         raise InputError(f"{path}: nested too deep, or holds a number of thousands of digits") from None
     is_result = isinstance(content, dict) and isinstance(content.get("best"), list)
@@ -94,6 +109,17 @@ def _json_table(path: Path, text: str) -> Table:
         return InputError(f"{path}: {message}" if row is None else f"{path}, row {row}: {message}")
 
     return _records(path.name, list(enumerate(rows, start=1)), fail)
+
+
+def _json_cause(error: json.JSONDecodeError) -> str:
+    before, rest = error.doc[: error.pos].rstrip(), error.doc[error.pos :]
+    if before.endswith(",") and rest.startswith(("]", "}")):
+        return "remove the comma after the last entry"
+    if rest.startswith(("//", "/*", "#")):
+        return "it takes no comments"
+    if error.msg == "Extra data":
+        return "put the rows in one list, with commas between them"
+    return f"{error.msg}, at {shown(rest[:20])}" if rest else "it is cut short"
 
 
 def _records(

@@ -15,6 +15,11 @@ from orchestrator.study.warm_start.table import MOST_CELLS, MOST_ROWS, Names, Ta
 _SEPARATORS = (",", ";", "\t", "|", " ")
 _CODE_PAGES = ("cp1252", "mac_roman", "cp850", "cp1250", "cp1251", "cp1253", "gbk", "cp932", "cp949", "big5")
 _MOST_TITLE_LINES = 50
+_COMMENT_SIGNS = ("#", "%")
+_MISALIGNED = {
+    ",": "; put quotes round numbers with a decimal comma",
+    " ": "; as spaces divide the cells, write NA for a blank and put quotes round text with spaces",
+}
 
 Row = tuple[int, list[str]]
 
@@ -34,11 +39,8 @@ def spreadsheet_tables(path: Path, text: str, names: Names, labels: dict[int, li
             if not sections or row != sections[-1][0][1]:
                 sections.append(((line, row), []))
             continue
-        width = len(sections[-1][0][1])
-        if any(cell.strip() for cell in row[width:]) and not row[0].lstrip().startswith("#"):
-            hint = "; put quotes round numbers with a decimal comma" * (separator == ",")
-            raise InputError(f"{path}, line {line}: {len(row)} cells under {width} headings{hint}")
-        sections[-1][1].append((line, row + [""] * (width - len(row))))
+        sections[-1][1].append((line, row))
+    sections = [_aligned(path, heading, rows, separator) for heading, rows in sections]
     numeric = []
     for (_, headings), rows in sections:
         indices = map(names.heading, headings)
@@ -51,6 +53,25 @@ def spreadsheet_tables(path: Path, text: str, names: Names, labels: dict[int, li
         usual=None if separator == ";" else ".",
     )
     return [_table(path, heading, rows, numbers) for heading, rows in sections]
+
+
+def _aligned(path: Path, heading: Row, rows: list[Row], separator: str) -> tuple[Row, list[Row]]:
+    """With a cell under each heading. Spaces leave no trace of a blank, so there no row may be short."""
+    headings = heading[1]
+    if separator == " ":
+        rows = [(line, row) for line, row in rows if row[0] not in _COMMENT_SIGNS]
+        # NumPy writes its headings as a comment; elsewhere # heads a column of row numbers.
+        if headings[0] in _COMMENT_SIGNS and all(len(row) != len(headings) for _, row in rows):
+            headings = headings[1:]
+    width = len(headings)
+    for line, row in rows:
+        is_long = any(cell.strip() for cell in row[width:])
+        is_short = separator == " " and len(row) < width and any(map(str.isdigit, "".join(row)))
+        if (is_long or is_short) and not row[0].lstrip().startswith("#"):
+            hint = _MISALIGNED.get(separator, "")
+            raise InputError(f"{path}, line {line}: {len(row)} cells under {width} headings{hint}")
+        row += [""] * (width - len(row))
+    return (heading[0], headings), rows
 
 
 def _table(path: Path, heading: Row, rows: list[Row], numbers: NumberStyle) -> Table:
@@ -114,8 +135,6 @@ def _find_heading(path: Path, text: str, names: Names) -> tuple[str, int]:
             count = count or len({names.exactly(cell) for cell in cells[:200]} - {None})
             if count > most:
                 best, most = (separator, number), count
-    if not text.strip():
-        raise InputError(f"{path}: the file is empty")
     if not most:
         hint = suggest("", names.names).replace("choose from", "expected")
         raise InputError(f"{path}: no row of headings names the study's variables and outputs{hint}")

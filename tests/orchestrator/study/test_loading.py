@@ -149,6 +149,7 @@ BOMB = "a0: &a0 [x, x]\n" + "".join(f"a{n + 1}: &a{n + 1} [{f'*a{n}, ' * 9}]\n" 
         (b"PK\x03\x04", "zip archive"),
         ("# nothing", "empty"),
         ("- a", "must be a mapping"),
+        (f"```yaml\n{BRACKET}```", "line 1: remove the ``` lines"),
     ],
     ids=lambda value: str(value)[:20],
 )

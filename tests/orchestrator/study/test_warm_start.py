@@ -33,6 +33,7 @@ EXPECTED = [
     [8, 3, 4, 2, 2, 3],
 ]
 GERMAN = CLEAN.replace(",", ";").replace(".", ",")
+SPACED = CLEAN.replace(",\n", ",NA\n").replace(",,", ",#N/A,").replace(",", "   ")
 
 
 def read(source, keys=KEYS):
@@ -59,7 +60,9 @@ def read_file(folder, content, name="earlier.csv", keys=KEYS):
         "Runs of width and mass;;;;\n;;;;\n" + GERMAN + ";;;;\n\n",
         CLEAN.upper(),
         CLEAN.replace(",", " , "),
-        CLEAN.replace(",\n", ",NA\n").replace(",,", ",#N/A,").replace(",", "   "),
+        SPACED,
+        "# " + SPACED + "# 4 rows\n",
+        CLEAN.replace("1234.5", "\uff11\uff12\uff13\uff14\uff0e\uff15"),
         CLEAN.replace("\n", ",\n"),
         CLEAN.replace(",,\n", "\n"),
         "# " + CLEAN.replace("width", "Width (mm)").replace("stress", "stress [MPa]"),
@@ -82,6 +85,7 @@ def test_a_table_as_people_save_it_is_the_clean_one(tmp_path, content):
         (CLEAN + "Total,,,3.126,253\n", "line 6: left out"),
         (CLEAN + "5000,01,1,1,1\n", "line 6: width: 5000.0 is outside its range"),
         (CLEAN.replace("stress\n", "stress,operator\n"), "does not use: operator"),
+        ("# " + SPACED.replace("\n", "\n9 ", 4), "does not use: #"),
     ],
 )
 def test_what_is_left_out_is_noted(tmp_path, content, note):
@@ -101,6 +105,10 @@ def test_what_is_left_out_is_noted(tmp_path, content, note):
         (CLEAN.replace("250", "#DIV/0!"), "line 2: stress"),
         (CLEAN.replace("250", "1e999"), "line 2: stress: .*too large"),
         (CLEAN.replace("1.125", "1,125"), "line 2: 6 cells under 5 headings"),
+        (SPACED.replace("1.125", "     "), "line 2: 4 cells under 5 headings; .*write NA"),
+        (SPACED.replace("mass", "mass (kg)"), "line 2: 5 cells under 6 headings"),
+        (CLEAN.replace("250", "10\xb2"), "line 2: stress: .* is not a number"),
+        (CLEAN.replace("grün", "gr\0n"), "line 3 holds a NUL"),
         (CLEAN.replace("250", '"2,500"').replace("1.125", "1.1"), "line 2: stress: '2,500' is ambiguous"),
         (GERMAN.replace("250", "2.500"), "line 2: stress: '2.500' is ambiguous"),
         ("width;coat;ribs\n1,234;01;1\n", "line 2: width: '1,234' is ambiguous"),
@@ -120,6 +128,23 @@ def test_what_is_left_out_is_noted(tmp_path, content, note):
 def test_what_cannot_be_read_is_named(tmp_path, content, cause):
     with pytest.raises(InputError, match=rf"earlier\.csv.*{cause}"):
         read_file(tmp_path, content)
+
+
+@pytest.mark.parametrize(
+    ("content", "cause"),
+    [
+        ('[\n{"coat": "grün"}]'.encode("cp1252"), "line 2: not UTF-8"),
+        ('[{"width": 1, "width": 2}]', "the key 'width' is repeated"),
+        ('[{"width": 1},\n]', "comma"),
+        ('// runs\n[{"width": 1}]', "line 1: .*no comments"),
+        ('{"width": 1}\n{"width": 2}', "line 2: .*in one list"),
+        ('[{"width": 1}', "cut short"),
+        ("\n", "empty"),
+    ],
+)
+def test_json_that_cannot_be_read_is_named(tmp_path, content, cause):
+    with pytest.raises(InputError, match=rf"rows\.json.*{cause}"):
+        read_file(tmp_path, content, "rows.json")
 
 
 @given(st.lists(st.floats(allow_nan=False, allow_infinity=False), min_size=1), st.sampled_from(".,"))
