@@ -3,7 +3,8 @@
 #
 #   deploy/local.sh [WORKERS]
 #
-# Run it with saea-orchestrator[server] installed and its environment active.
+# Run it with saea-orchestrator[server] installed and its environment active. It reads
+# WORKER_CPUS, STATE (the folder for runs, the MLflow store and logs), RAY_PORT, DASHBOARD_PORT and MLFLOW_PORT.
 set -euo pipefail
 
 workers=${1:-2}
@@ -28,30 +29,36 @@ done
 mkdir -p "$state/logs"
 state=$(cd "$state" && pwd)
 chmod 700 "$state"
+rm -f "$state"/logs/{head,mlflow,worker-*}.log
 for secret in mlflow-password mlflow-key; do
     [[ -s $state/$secret ]] || python -c 'import secrets; print(secrets.token_hex(16))' >"$state/$secret"
 done
 
-export RAY_AUTH_MODE=token RAY_USAGE_STATS_ENABLED=0
-# Despite its name, this is what makes Ray bind to loopback on Linux.
-export RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER=0
+export RAY_AUTH_MODE=token RAY_USAGE_STATS_ENABLED=0 RAY_GRACEFUL_SHUTDOWN_DRAIN_TIMEOUT_S=0
 RAY_AUTH_TOKEN=$(ray get-auth-token --generate 2>/dev/null) || fail "Cannot read or make Ray's token."
 MLFLOW_TRACKING_PASSWORD=$(<"$state/mlflow-password")
 export RAY_AUTH_TOKEN MLFLOW_TRACKING_PASSWORD MLFLOW_TRACKING_USERNAME=admin
 export MLFLOW_DISABLE_TELEMETRY=true MLFLOW_MODEL_CATALOG_URI=
 unset RAY_ADDRESS MLFLOW_TRACKING_URI
 
+# Ray's own folder, short as its sockets go in here. In the usual one, a stopped head's address would be left
+# for every later ray.init() to try.
+RAY_TMPDIR=$(mktemp -d /tmp/saea.XXXXXX)
+export RAY_TMPDIR
+
 # Each server gets a process group, so that stopping them leaves any other Ray on this machine alone.
-set -m
 groups=()
 start() {
+    set -m
     (cd "$state" && exec "${@:2}") </dev/null >"$state/logs/$1.log" 2>&1 &
     groups+=("$!")
+    set +m
 }
 stop() {
     trap '' INT TERM HUP
     for group in "${groups[@]}"; do kill -TERM -- "-$group" 2>/dev/null || true; done
     wait
+    rm -rf "$RAY_TMPDIR"
 }
 trap stop EXIT
 trap 'exit 0' INT TERM HUP
@@ -67,13 +74,10 @@ wait_for() {
 listens() { : <"/dev/tcp/127.0.0.1/$1"; }
 free_port() { python -c 'import socket; print(socket.create_server(("127.0.0.1", 0)).getsockname()[1])'; }
 
-MLFLOW_AUTH_ADMIN_PASSWORD=$MLFLOW_TRACKING_PASSWORD MLFLOW_FLASK_SERVER_SECRET_KEY=$(<"$state/mlflow-key") \
-MLFLOW_SERVER_ENABLE_JOB_EXECUTION=false \
-    start mlflow mlflow server --app-name basic-auth --host 127.0.0.1 --port "$mlflow_port" --workers 1 \
-    --backend-store-uri sqlite:///mlflow.db --artifacts-destination mlflow-artifacts
 export MLFLOW_TRACKING_URI=http://127.0.0.1:$mlflow_port
 
-node=(ray start --block --min-worker-port 0 --max-worker-port 0 --object-store-memory 200000000)
+node=(python "$(cd "$(dirname "$0")" && pwd)/loopback_ray.py" start --block
+    --min-worker-port 0 --max-worker-port 0 --object-store-memory 200000000)
 # A head without this file in its home asks the cloud metadata addresses who hosts it. It makes no calls, so
 # evaluators keep the real home, and a relative --out lands in the state folder.
 echo '{}' >"$state/ray_bootstrap_config.yaml"
@@ -84,10 +88,16 @@ HOME=$state \
     --dashboard-agent-listen-port "$(free_port)" --ray-client-server-port "$(free_port)"
 wait_for grep -q 'Ray runtime started' "$state/logs/head.log"
 for ((worker = 1; worker <= workers; worker++)); do
+    # In a shared folder, each node would delete a job's files under the others as it unpacks its own copy.
     start "worker-$worker" "${node[@]}" --address "127.0.0.1:$ray_port" --num-cpus "$cpus" \
-        --dashboard-agent-listen-port "$(free_port)"
+        --temp-dir "$RAY_TMPDIR/$worker" --dashboard-agent-listen-port "$(free_port)"
     wait_for grep -q 'Ray runtime started' "$state/logs/worker-$worker.log"
 done
+# Last, as a Ray head that is slow to start gives up.
+MLFLOW_AUTH_ADMIN_PASSWORD=$MLFLOW_TRACKING_PASSWORD MLFLOW_FLASK_SERVER_SECRET_KEY=$(<"$state/mlflow-key") \
+MLFLOW_SERVER_ENABLE_JOB_EXECUTION=false \
+    start mlflow mlflow server --app-name basic-auth --host 127.0.0.1 --port "$mlflow_port" --workers 1 \
+    --backend-store-uri sqlite:///mlflow.db --artifacts-destination mlflow-artifacts
 wait_for listens "$mlflow_port"
 
 cat <<END
@@ -95,5 +105,5 @@ Ready. Run folders, the MLflow store and logs are in $state.
   orchestrator submit STUDY --address http://127.0.0.1:$dashboard_port --out runs/NAME
   MLflow: $MLFLOW_TRACKING_URI, user admin, password in $state/mlflow-password
 END
-wait "${groups[1]}" || true
+wait "${groups[0]}" || true
 fail "The head stopped: see $state/logs."

@@ -20,12 +20,12 @@ set -euo pipefail
     echo "usage: sbatch slurm.sbatch STUDY DIR [--set KEY=VALUE ...]" >&2
     exit 2
 }
-# How long the calls in flight have to end after USR1. Keep it two minutes below the warning time above.
-grace=${GRACE_SECONDS:-480}
+# The seconds that calls in flight have to end after USR1. Keep it two minutes below the warning time above.
+grace=480
 
 # A token for this job alone. It reaches the other nodes in the environment, never on a command line.
 RAY_AUTH_TOKEN=$(python -c 'import secrets; print(secrets.token_hex(32))')
-export RAY_AUTH_TOKEN RAY_AUTH_MODE=token RAY_USAGE_STATS_ENABLED=0
+export RAY_AUTH_TOKEN RAY_AUTH_MODE=token RAY_USAGE_STATS_ENABLED=0 RAY_GRACEFUL_SHUTDOWN_DRAIN_TIMEOUT_S=0
 unset RAY_ADDRESS
 
 # Other jobs may share a node, so no port is fixed.
@@ -35,13 +35,21 @@ node=(ray start --block --min-worker-port 0 --max-worker-port 0 --dashboard-agen
 
 # Short, as Ray puts its sockets in here.
 scratch=$(mktemp -d /tmp/saea.XXXXXX)
-servers=()
+head='' workers=''
 stop_ray() {
-    kill -TERM "${servers[@]}" 2>/dev/null || true
-    wait "${servers[@]}" || true
+    for server in $workers $head; do
+        if is_alive "$server"; then kill -TERM "$server" || true; fi
+        wait "$server" || true
+    done
     rm -rf "$scratch"
 }
+is_alive() { jobs -rp | grep -x "$1" >/dev/null; }
 trap stop_ray EXIT
+
+# Slurm sends USR1 near the time limit, and TERM to every process on pre-emption or scancel.
+near_the_limit=false ending=false
+trap near_the_limit=true USR1
+trap ending=true TERM
 
 # A head without this file in its home asks the cloud metadata addresses who hosts it. It makes no calls, so
 # evaluators keep the real home.
@@ -50,40 +58,47 @@ export PYTHONUSERBASE=${PYTHONUSERBASE:-$HOME/.local}
 HOME=$scratch \
     "${node[@]}" --head --num-cpus 0 --num-gpus 0 --include-dashboard false --temp-dir "$scratch" \
     --port "$(free_port)" --ray-client-server-port "$(free_port)" >"$scratch/head.log" 2>&1 &
-servers+=("$!")
+head=$!
 until [[ -s $scratch/ray_current_cluster ]]; do
-    kill -0 "${servers[0]}" 2>/dev/null || {
+    is_alive "$head" || {
         cat "$scratch/head.log" >&2
         exit 1
     }
     sleep 1
 done
 address=$(<"$scratch/ray_current_cluster")
+if $near_the_limit; then
+    # A requeued job would get no further.
+    echo "The time limit leaves no time to run: raise --time, or shorten the warning of --signal." >&2
+    exit 2
+fi
 
 cpus=${SLURM_CPUS_PER_TASK:-1}
-srun --ntasks "$SLURM_JOB_NUM_NODES" --ntasks-per-node 1 --cpus-per-task "$cpus" --kill-on-bad-exit=0 --no-kill \
-    "${node[@]}" --address "$address" --num-cpus "$cpus" >/dev/null &
-servers+=("$!")
+srun --ntasks "$SLURM_JOB_NUM_NODES" --ntasks-per-node 1 --cpus-per-task "$cpus" --export ALL \
+    --kill-on-bad-exit=0 --wait 0 "${node[@]}" --address "$address" --num-cpus "$cpus" >/dev/null &
+workers=$!
 
 orchestrator run "$1" --out "$2" --resume --address "$address" "${@:3}" &
 driver=$!
 
-# Near the time limit: stop cleanly, then at once, and go back into the queue.
-requeue=false
-near_the_limit() {
-    requeue=true
-    kill -TERM "$driver" 2>/dev/null || true
-    (sleep "$grace" && kill -TERM "$driver") 2>/dev/null &
-    servers+=("$!")
-}
-trap near_the_limit USR1
-# On pre-emption or scancel, Slurm signals the driver too. Wait while it writes its result.
-trap : TERM
+# The first TERM stops the run when its calls in flight have ended, and the second at once.
+deadline='' stopped_at_once=false
+while is_alive "$driver"; do
+    if [[ -z $deadline ]] && ! $ending && { $near_the_limit || ! is_alive "$workers"; }; then
+        $near_the_limit || echo "Every worker has stopped, so the run does too." >&2
+        kill -TERM "$driver" || true
+        deadline=$((SECONDS + grace))
+    elif [[ -n $deadline && $SECONDS -ge $deadline ]] && ! $stopped_at_once; then
+        kill -TERM "$driver" || true
+        stopped_at_once=true
+    fi
+    sleep 1 || true
+done
 
 status=0
-while kill -0 "$driver" 2>/dev/null; do wait "$driver" || true; done
 wait "$driver" || status=$?
-if $requeue && [[ $status -eq 130 ]]; then
+# 143 is a driver that was still loading when TERM came.
+if $near_the_limit && ! $ending && [[ $status -eq 130 || $status -eq 143 ]]; then
     scontrol requeue "$SLURM_JOB_ID"
 fi
 exit "$status"
