@@ -16,7 +16,7 @@ from algorithms.arrays import Floats
 from algorithms.history import Allowance
 from algorithms.operators.pareto import non_dominated
 from algorithms.task import Source
-from benchmarks.multi import engineering, peers
+from benchmarks.multi import balances, engineering, peers
 from benchmarks.multi.twins import twin
 from evaluators import problems
 from evaluators.problems.base import Problem
@@ -43,6 +43,8 @@ class Cell:
         """The problem; each seed has a twin of its own."""
         if self.name in engineering.EXTENTS:
             return engineering.get(self.name)
+        if self.name in balances.NAMES:
+            return balances.get(self.name, self.n_obj, self.n_var, seed)
         sizes = {key: size for key, size in (("n_obj", self.n_obj), ("n_var", self.n_var)) if size}
         if self.name.startswith("pymoo:"):
             return engineering.from_pymoo(self.name.removeprefix("pymoo:"), **sizes)
@@ -73,8 +75,8 @@ def measure(cell: Cell, method: str, seed: int) -> dict[str, float]:
 
     def compute() -> dict[str, float]:
         values, seconds = run(cell, method, seed)
-        result = {"score": score(cell, values), "seconds": seconds / cell.designs}
-        return result | ({"whole": score(replace(cell, keep=0), values)} if cell.keep else {})
+        result = {"score": score(cell, values, seed), "seconds": seconds / cell.designs}
+        return result | ({"whole": score(replace(cell, keep=0), values, seed)} if cell.keep else {})
 
     return cached((method + source_stamp() * (method == "auto"), *astuple(cell), seed), compute)
 
@@ -105,14 +107,15 @@ def run(cell: Cell, method: str, seed: int, workers: int = 1, population: int = 
     return task.minimised(best[task.feasible(best)]), simulation.own_seconds
 
 
-def score(cell: Cell, values: Floats) -> float:
+def score(cell: Cell, values: Floats, seed: int) -> float:
     """IGD or IGD+ in raw units, or the hypervolume up to 1.1 where a long run's front spans 0 to 1."""
     if cell.indicator == "hv":
         low, high = np.array(engineering.EXTENTS[cell.name])
         return indicators.hypervolume((values - low) / (high - low), np.full(len(low), 1.1))
     if cell.keep:
         values = values[representatives(values, cell.keep, plus=cell.indicator == "igd_plus")]
-    return getattr(indicators, cell.indicator)(values, _front(cell.name, cell.n_obj))
+    front = cell.problem(seed).front() if cell.name in balances.NAMES else _front(cell.name, cell.n_obj)
+    return getattr(indicators, cell.indicator)(values, front)
 
 
 def representatives(values: Floats, count: int, *, plus: bool) -> list[int]:

@@ -1,35 +1,46 @@
-"""Moves one design, the anchor, towards the front one variable at a time, and finds the trade-off variables.
+"""Moves one design, the anchor, onto the front by probes of single variables, and then the next elsewhere.
 
 With many variables a model needs hundreds of designs to see what three probes show of one variable. A probe
-is kept if it is better in nearly every objective; one that trades an objective for another marks its variable
-as a way along the front. Probes of different variables run side by side, and their gains are then merged.
+that trades one objective for another marks its variable as a way along the front. While such variables are
+few they are left alone, and a probe is kept if it is better in nearly every objective. When they are many,
+they must be balanced against one another, and all variables are searched under an `Aim` that steers.
 """
 
 from dataclasses import dataclass
+from typing import Literal
 
 import numpy as np
 
-from algorithms.arrays import Floats, Rng
+from algorithms.arrays import Floats, Mask, Rng
+from algorithms.auto.multi.aim import Aim
+from algorithms.auto.multi.cloud import Cloud
 from algorithms.auto.multi.front import Front
-from algorithms.auto.multi.line import WIDE, Line
+from algorithms.auto.multi.knobs import K
+from algorithms.auto.multi.profiles import Profiles
+from algorithms.auto.multi.sweep import Sweep
+from algorithms.auto.multi.trail import Trail
 from algorithms.history import History
 
 #: The most that a step may lose in some objectives for each unit gained in the others.
 _TOLERATED_LOSS = 0.1
 _FLAT = 1e-9
-_SMOOTH, _EXACT = 0.1, 1e-4
-_MOST_PLACES = 150
-_LONGEST_WAIT = 8.0
+_IDLE_VISITS = 8
+_CLOUD_DESIGNS_A_VARIABLE = 40
+_MOST_CLOUD_VARIABLES = 100
 
 
 @dataclass(frozen=True)
 class Probe:
-    """The design x (D,): the design `parent`, whose objectives are `base` (M,), with one variable changed (None: several)."""
+    """The design x (D,), made from the design `parent`, whose objectives are `base` (M,).
+
+    `change` is the one variable that differs, or says why several do. `aim` is what it will be judged by.
+    """
 
     x: Floats
     parent: int
     base: Floats
-    variable: int | None
+    aim: Aim
+    change: int | Literal["merge", "move", "coupling", "cloud"]
 
 
 class Descent:
@@ -39,188 +50,199 @@ class Descent:
         self._history, self._front, self._rng = history, front, rng
         self._space = space = history.task.space
         self.anchor: int | None = None
-        self._values = self._weights = np.empty(0)
-        #: Which variables traded one objective for another when last probed, (D,).
+        self.sweep, self.trail = Sweep(history, rng), Trail(history, front, rng)
+        #: Which variables have traded one objective for another, (D,).
         self.trades = np.zeros(space.dimension, dtype=bool)
-        self._lines: dict[int, Line] = {}
-        self._steps = np.full(space.dimension, WIDE)
-        self._due = np.where(space.free, rng.random(space.dimension), np.inf)
-        self._waits = np.ones(space.dimension)
-        self._visit_gains: dict[int, float] = {}
-        self._unvisited = space.free.copy()
-        self._untried_ends = [2] * space.dimension
-        self._busy: set[int] = set()
+        self.profiles = Profiles(space.dimension, len(front.scale))
+        self.cloud: Cloud | None = None
+        self._values = np.empty(0)
+        self._aim = Aim(self._values, self._values, steers=False)
         self._unmerged: dict[int, float] = {}
-        self._merging = False
-        self._idle_visits = 0
-        self._prune = False
-        self._rugged = np.zeros(space.dimension, dtype=bool)
+        self._merging = self._pruning = False
+        self._coupled, self._summed_rise, self._next_cloud = np.empty(0, dtype=int), 0.0, 0
 
     @property
-    def rugged(self) -> bool:
-        """Whether some variable has several valleys, where gains come rarely but can be large."""
-        return bool(self._rugged.any())
+    def axes(self) -> Mask | None:
+        """The trade-off variables; None once they are more than a front of M - 1 dimensions can use."""
+        return self.trades if np.count_nonzero(self.trades) < K("many", 2) * len(self._front.scale) else None
 
     @property
     def surveying(self) -> bool:
         """Whether some variable has never been probed."""
-        return bool(self._unvisited.any())
+        return bool(self.sweep.unvisited.any())
 
-    def start(self, row: int, values: Floats) -> None:
-        """Make a design the anchor, and forget what was measured round the last."""
-        self._prune = self.anchor is None and bool(self._space.sparse.any())
-        self.anchor, self._values, self._weights = row, values, 1 / self._front.scale
-        self._lines.clear()
+    def start(self, row: int, values: Floats, target: Floats | None = None) -> None:
+        """Make a design the anchor. By default it aims to gain alike in all objectives."""
+        self._pruning = self.anchor is None and bool(self._space.sparse.any())
+        self.anchor, self._values = row, values
+        self._aim = Aim(values if target is None else target, self._front.scale, self.axes is None)
         self._unmerged.clear()
-        self._visit_gains.clear()
-        self._rugged[:], self._idle_visits = False, 0
+        self.sweep.restart()
 
     def follow(self, row: int, values: Floats) -> None:
-        """Move to a design found by other means if it dominates the anchor."""
-        if self.anchor is not None and (values <= self._values).all() and not self._prune:
+        """Move to a better design found by other means, unless that would undo a move along the front."""
+        if self.anchor is None or self._pruning:
+            return
+        if self._aim.steers:
+            better = self._aim.rise(values, self._values) < 0
+        else:
+            away = np.abs(np.subtract(*self._history.unit[[row, self.anchor]]))[self._held].max(initial=0.0)
+            better = bool((values <= self._values).all() and away < 0.1)
+        if better:
             self.anchor, self._values = row, values
 
     def propose(self) -> Probe | None:
         """The next probe; None while every variable has one out."""
         assert self.anchor is not None
-        if self._idle_visits >= 8 and not (self.rugged or self.surveying):
-            member = self._rng.choice(self._front.core[-10:])
-            last, kept = self._history.x[self.anchor], np.flatnonzero(~self.trades)
-            self.start(int(self._front.rows[member]), self._front.values[member])
-            # One design tells whether what was gained at the last anchor holds here too.
-            self._unmerged = dict(zip(kept.tolist(), last[kept].tolist(), strict=True))
-        if (probe := self._merge()) is not None:
+        if probe := self._cloud_point() or self._way_out() or self._merge():
             return probe
-        for _ in range(8):
-            variable = next((v for v in self._visit_gains if v not in self._busy), None)
-            if variable is None:
-                due = self._due.copy()
-                due[list(self._busy)] = np.inf
-                variable = int(due.argmin())
-                if np.isinf(due[variable]):
-                    return None
-                self._visit_gains[variable] = 0.0
-            if (x := self._next_design(variable)) is not None:
-                self._busy.add(variable)
-                return Probe(x, self.anchor, self._values, variable)
-            self._leave(variable, WIDE)
-        return None
+        found = self.sweep.propose(self.anchor, self._held)
+        return found and self._probe(found[1], found[0])
 
     def learn(self, probe: Probe, row: int, values: Floats | None) -> float:
-        """Take a probe's objectives, or None if it is infeasible or failed. Returns the scaled gain."""
-        if probe.variable is None:
+        """Take a probe's objectives, or None if it is infeasible or failed. Returns its scaled gain."""
+        if isinstance(probe.change, int):
+            return self._learn_line(probe, probe.change, row, values)
+        if probe.change == "cloud" and self.cloud is not None:
+            level = np.inf if values is None else float(probe.aim.level(values))
+            self.cloud.learn(self._history.unit[row, self._coupled], level)
+        elif probe.change != "cloud":
             self._merging = False
-            if values is not None and self.improves(values, self._values):
-                self.anchor, self._values = row, values
+        if values is None:
             return 0.0
-        variable = probe.variable
-        self._busy.discard(variable)
-        gain = 0.0
+        if probe.change == "move":
+            last, kept = self._history.x[probe.parent], np.flatnonzero(~self.trades)
+            self.start(row, values)
+            # One design tells whether the last anchor's values serve here better than the trail's.
+            self._unmerged = dict(zip(kept.tolist(), last[kept].tolist(), strict=True))
+        elif probe.change == "coupling" and abs(probe.aim.rise(values, probe.base) / self._summed_rise - 1) > 0.1:
+            self.cloud = Cloud(self._history.unit[self.anchor, self._coupled], self._rng)
+        elif self._gain(values, self._values):
+            self.anchor, self._values = row, values
+        return 0.0
+
+    @property
+    def _held(self) -> Mask:
+        """The variables that keep the anchor at the place it was moved to."""
+        return self.trades & (len(self.trail) > 0 and not self._aim.steers and (self._space.free > self.trades).any())
+
+    def _gain(self, values: Floats, base: Floats) -> float:
+        if self._aim.steers:
+            gain = -self._aim.rise(values, base)
+        else:
+            won, lost = self._exchange(values, base)
+            gain = (won - lost) / len(values) * (lost <= _TOLERATED_LOSS * won)
+        return gain if gain > _FLAT else 0.0
+
+    def _exchange(self, values: Floats, base: Floats) -> tuple[float, float]:
+        change = (values - base) / self._front.scale
+        return float(-change[change < 0].sum()), float(change[change > 0].sum())
+
+    def _learn_line(self, probe: Probe, variable: int, row: int, values: Floats | None) -> float:
+        assert self.anchor is not None
+        if probe.aim is not self._aim:
+            self.sweep.set_aside(variable)
+            return 0.0
+        gain, rise, value = 0.0, None, float(self._history.x[row, variable])
         if values is not None:
-            change = (values - probe.base) / self._front.scale
-            won, lost = -change[change < 0].sum(), change[change > 0].sum()
-            if min(won, lost) > max(_TOLERATED_LOSS * max(won, lost), _FLAT):
-                self.trades[variable], self._waits[variable] = True, _LONGEST_WAIT
-                self._leave(variable, WIDE)
+            if not self._space.label[variable]:
+                start, end = self._history.unit[[probe.parent, row], variable]
+                self.profiles.note(variable, start, end, values - probe.base)
+            less, more = sorted(self._exchange(values, probe.base))
+            trade = less > max(_TOLERATED_LOSS * more, _FLAT)
+            self.trades[variable] |= trade
+            if trade and not self._aim.steers:
+                self.sweep.set_aside(variable, for_long=True)
+                if self.axes is None:
+                    self.sweep.recall(self.trades)
+                    self.start(self.anchor, self._values)
                 return 0.0
-            gain = float(max(won - lost, 0.0)) / len(values) if won > _FLAT else 0.0
-        gain = self._record(variable, probe, row, values, gain)
+            gain, rise = self._gain(values, probe.base), self._aim.rise(values, probe.base)
+            rise *= abs(rise) > _FLAT
+        gain = self.sweep.record(variable, probe.parent, row, rise, gain)
         if gain and values is not None:
+            if self._pruning and value == 0:
+                self.sweep.set_aside(variable)
             if probe.parent == self.anchor and not self._merging:
                 self.anchor, self._values = row, values
                 self._unmerged.pop(variable, None)
             else:
-                self._unmerged[variable] = float(self._history.x[row, variable])
+                self._unmerged[variable] = value
         return gain
 
-    def improves(self, values: Floats, base: Floats) -> bool:
-        """Whether objectives (M,) are better than `base` at next to no loss in any."""
-        change = (values - base) / self._front.scale
-        return bool(change[change > 0].sum() < -_TOLERATED_LOSS * change[change < 0].sum())
+    def _way_out(self) -> Probe | None:
+        """When single variables have no more to give: a test for coupling, or a move along the front."""
+        sweep, idle = self.sweep, self.sweep.idle_visits >= _IDLE_VISITS
+        if self.surveying or self._merging or self._unmerged or self.cloud is not None:
+            return None
+        if idle and (probe := self._coupling_test()):
+            return probe
+        swept = self._aim.steers and sweep.visits >= K("sweeps", 1.0) * max(self._space.free.sum(), _IDLE_VISITS)
+        return self._move() if swept or (idle and not sweep.rugged.any()) else None
 
-    def _record(self, variable: int, probe: Probe, row: int, values: Floats | None, gain: float) -> float:
-        """Put a result on its line, and end the visit once the line has told enough. Returns the new gain."""
-        line, unit = self._lines.get(variable), self._history.unit
-        origin = None if line is None else line.level(unit[probe.parent, variable])
-        place = float(unit[row, variable])
-        if line is None or origin is None or line.level(place) is not None:
-            self._leave(variable, self._steps[variable])
-            return 0.0
-        if values is None:
-            rise = 2 * (max(line.levels) - min(line.levels)) or 0.01
-        else:
-            rise = float((values - probe.base) @ self._weights)
-        if gain and rise < 0 and origin > min(line.levels):
-            # Part or all of the gain is that of an earlier probe, which may still wait to be merged.
-            gain *= max(0.0, (origin + rise - min(line.levels)) / rise)
-        line.add(place, origin + (rise if abs(rise) > _FLAT else 0.0))
-        self._visit_gains[variable] = self._visit_gains.get(variable, 0.0) + gain
-        if self._prune and gain and self._history.x[row, variable] == 0:
-            self._leave(variable, WIDE)
-        elif len(line) >= 4:
-            if self._rugged[variable] or line.rugged:
-                self._rugged[variable] = len(line) < _MOST_PLACES
-                if not gain:
-                    self._leave(variable, None if self._rugged[variable] else WIDE)
-            elif line.misfit < _SMOOTH:
-                moved = abs(place - unit[probe.parent, variable]) * bool(gain)
-                self._due[variable] += 2.0 * (line.misfit <= _EXACT)
-                self._leave(variable, moved if line.misfit > _EXACT and moved > 1e-6 else WIDE)
-            elif not gain:
-                settled = len(line) >= 6 and line.bracket > 1e-6
-                self._leave(variable, line.bracket / 2 if settled else None if len(line) < 6 else WIDE)
-        return gain
-
-    def _leave(self, variable: int, step: float | None) -> None:
-        """End a visit. With a step, the next starts afresh, as other variables will have moved the valley."""
-        gain = self._visit_gains.pop(variable, 0.0)
-        self._idle_visits = 0 if gain > 1e-4 else self._idle_visits + 1
-        self._waits[variable] = 1.0 if gain else min(1.5 * self._waits[variable], _LONGEST_WAIT)
-        self._due[variable] += self._waits[variable]
-        self._unvisited[variable] = False
-        if step is not None:
-            self._lines.pop(variable, None)
-            self._steps[variable], self._rugged[variable] = step, False
-
-    def _next_design(self, variable: int) -> Floats | None:
-        history, space = self._history, self._space
-        x, unit = history.x[self.anchor].copy(), history.unit[self.anchor].copy()
-        line = self._lines.get(variable)
-        if line is None or line.level(unit[variable]) is None:
-            line = self._lines[variable] = Line(float(unit[variable]))
-            if space.sparse[variable] and x[variable] != 0 and self._unvisited[variable]:
-                x[variable] = 0.0
-                if history.find(x) is None:
-                    return x
-        if self._untried_ends[variable] and not self._unvisited[variable] and not space.sparse[variable]:
-            # Some variables act only near a bound, where random probes seldom fall.
-            self._untried_ends[variable] -= 1
-            end = self._untried_ends[variable]
-            x[variable] = (space.lower, space.upper)[end][variable]
-            if line.level(end) is None and history.find(x) is None and self._steps[variable] == WIDE and not self._rugged[variable]:
-                return x
-        for attempt in range(6):
-            drawn = attempt > 0 or space.label[variable]
-            unit[variable] = self._rng.random() if drawn else line.propose(self._steps[variable], self._rng)
-            x[variable] = space.from_unit(unit)[variable]
-            place = space.to_unit(x)[variable] if space.discrete[variable] else unit[variable]
-            if line.level(place) is None and history.find(x) is None:
-                return x
+    def _move(self) -> Probe | None:
+        assert self.anchor is not None
+        front, axes = self._front, self.axes
+        self.trail.add(self.anchor, self._values)
+        place = self.trail.open_place(axes)
+        if axes is None:
+            aim = Aim(front.ideal + place * front.scale, front.scale, steers=True)
+            member = int(aim.level(front.values).argmin())
+            self.start(int(front.rows[member]), front.values[member], aim.target)
+            return None
+        self.sweep.idle_visits = 0
+        if probe := self._joint(self._space.from_unit(self.trail.at(place[None], axes)[0]), "move"):
+            return probe
+        member = self._rng.choice(front.core[-10:])
+        self.start(int(front.rows[member]), front.values[member])
         return None
+
+    def _coupling_test(self) -> Probe | None:
+        """Setbacks of several kinked variables at once. If they do not add up, a ridge may run between them."""
+        history, space, sweep = self._history, self._space, self.sweep
+        x = history.x[self.anchor].copy()
+        inner = space.free & ~space.discrete & ~(space.sparse & (x == 0))
+        inner &= self._aim.steers | ~self.trades
+        kinked = inner & sweep.kinked & (space.lower < x) & (x < space.upper)
+        tested, count = [v for v in sweep.setbacks if kinked[v]], np.count_nonzero(inner)
+        affordable = count <= min(_MOST_CLOUD_VARIABLES, history.designs_left / _CLOUD_DESIGNS_A_VARIABLE)
+        if len(tested) < max(2, count / 3) or not affordable or len(history) < self._next_cloud:
+            return None
+        x[tested], rises = np.array([sweep.setbacks[v] for v in tested]).T
+        self._coupled, self._summed_rise = np.flatnonzero(inner), float(rises.sum())
+        self._next_cloud = len(history) * 5 // 4
+        return self._joint(x, "coupling")
+
+    def _cloud_point(self) -> Probe | None:
+        if self.cloud is not None and self.cloud.spent:
+            self.cloud, self._next_cloud = None, 3 * len(self._history)
+        if self.cloud is None:
+            return None
+        unit = self._history.unit[self.anchor].copy()
+        unit[self._coupled] = self.cloud.propose()
+        x = self._space.from_unit(unit)
+        return self._probe(x, "cloud") if self._history.find(x) is None else None
 
     def _merge(self) -> Probe | None:
         """The anchor with the gains of probes that started from an earlier one."""
-        assert self.anchor is not None
         if self._merging:
             return None
-        if self._prune and not self.surveying and not self._unmerged:
+        if self._pruning and not self.surveying and not self._unmerged:
             # Some variables pay only when they go to 0 together.
-            self._prune = False
+            self._pruning = False
             self._unmerged = dict.fromkeys(np.flatnonzero(self._space.sparse & ~self.trades).tolist(), 0.0)
         if not self._unmerged:
             return None
-        x, variables = self._history.x[self.anchor].copy(), tuple(self._unmerged)
-        x[list(variables)] = list(self._unmerged.values())
+        x = self._history.x[self.anchor].copy()
+        x[list(self._unmerged)] = list(self._unmerged.values())
         self._unmerged = {}
+        return self._joint(x, "merge")
+
+    def _joint(self, x: Floats, change: Literal["merge", "move", "coupling"]) -> Probe | None:
+        """A probe of several variables, if it is new. Only one is out at a time."""
         self._merging = self._history.find(x) is None
-        return Probe(x, self.anchor, self._values, None) if self._merging else None
+        return self._probe(x, change) if self._merging else None
+
+    def _probe(self, x: Floats, change: int | Literal["merge", "move", "coupling", "cloud"]) -> Probe:
+        assert self.anchor is not None
+        return Probe(x, self.anchor, self._values, self._aim, change)

@@ -17,7 +17,7 @@ from algorithms.auto.multi.moves import Stock
 from algorithms.auto.multi.slopes import follow_slopes, polish
 from algorithms.history import History
 
-MOVES = (moves.mutate, moves.differ, moves.cross, moves.spread, moves.graft, None, moves.stray, "polish")
+MOVES = (moves.mutate, moves.differ, moves.cross, moves.spread, moves.graft, None, moves.stray, "polish", "blend", "balance")
 _RECENT = 600
 
 
@@ -103,10 +103,14 @@ class Infill:
     def _usable(self, stock: Stock) -> Floats:
         mixed, trades = len(stock.mates) > 1, bool(stock.trades.any())
         sloped = self._models.modelled[self._task.judged_outputs].all() and (stock.space.free & ~stock.space.label).any()
-        return np.array([True, mixed, mixed, trades, trades, sloped, True, sloped and K("pm", 1) and len(self._front) and stock.space.dimension <= 40], dtype=float)
+        return np.array([True, mixed, mixed, trades, trades, sloped, True, sloped and K("pm", 1) and len(self._front) and stock.space.dimension <= 40, len(self._descent.trail) > 1, self._descent.axes is None], dtype=float)
 
     def _candidates(self, move: int, stock: Stock, count: int) -> Floats:
         make = MOVES[move]
+        if make == "balance":
+            return self._descent.profiles.balanced(stock.parents[self._rng.integers(len(stock.parents), size=count)], self._front.scale, self._rng)
+        if make == "blend":
+            return self._descent.trail.blends(count, self._descent.axes)
         if make == "polish":
             return np.vstack([moves.differ(stock, count // 2, self._rng), moves.mutate(stock, count - count // 2, self._rng)])
         if make is None:

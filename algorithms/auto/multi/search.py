@@ -113,7 +113,7 @@ class MultiObjectiveSearch(Algorithm):
         self._note_ended(np.array([design]))
         if trial.probe is not None:
             own = self._descent.learn(trial.probe, design, values)
-            self._share.note_probe(own if gain or self._descent.surveying else 0.0)
+            self._share.note_probe(own / (1 + K("fade", 0.5) * len(self._descent.trail)) if gain or self._descent.surveying or len(self._descent.trail) else 0.0)
             return
         self._infill.recent.append(design)
         if values is not None and gain:

@@ -32,7 +32,7 @@ class ProbeShare:
         share = K("last", 0.05)
         if left > 0:
             weighted = self._probe_rate * (1 + K("bias", 20) * left)
-            least = K("survey", 0.5) if descent.surveying else K("rugged", 0.4) if descent.rugged else share
+            least = K("survey", 0.5) if descent.surveying or descent.cloud else K("rugged", 0.4) if descent.sweep.rugged.any() else share
             share = min(max(weighted / (weighted + self._model_rate + 1e-300), least), K("most", 0.92))
         turns, self._credit = divmod(self._credit + share, 1.0)
         return turns > 0

@@ -216,7 +216,7 @@ class Trials:
             known = np.where(np.isnan(values), front.ideal - front.scale, values)
             leads = front.gaps(known, without=design)
             if trial.probe is not None:
-                leads = np.maximum(leads, ((trial.probe.base - known) / front.scale).mean(axis=1))
+                leads = np.maximum(leads, trial.probe.aim.level(trial.probe.base) - trial.probe.aim.level(known))
             return np.where((task.excess(y) > 0).any(axis=1), -np.abs(leads), leads)
 
         return gain

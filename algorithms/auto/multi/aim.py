@@ -1,0 +1,33 @@
+"""One number to lower in place of M objectives."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from algorithms.arrays import Floats
+from algorithms.auto.multi.knobs import K
+
+_SHARPNESS = 3.0
+
+
+@dataclass(frozen=True)
+class Aim:
+    """With z = (values - target) / scale, the level is mean(z), or ln(sum exp(3 z)) / 3 if it `steers`.
+
+    The second is a smooth max(z), least where the front crosses the diagonal through the target (M,).
+    """
+
+    target: Floats
+    scale: Floats
+    steers: bool
+
+    def level(self, values: Floats) -> Floats:
+        """The levels (...,) of objectives (..., M)."""
+        z = (values - self.target) / self.scale
+        sharp = K("sharp", _SHARPNESS)
+        levels: Floats = np.logaddexp.reduce(sharp * z, axis=-1) / sharp if self.steers else z.mean(axis=-1)
+        return levels
+
+    def rise(self, values: Floats, base: Floats) -> float:
+        """How far the level of `values` (M,) lies above that of `base`."""
+        return float(self.level(values) - self.level(base))

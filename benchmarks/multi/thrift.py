@@ -1,0 +1,38 @@
+"""What skipping calls saves: the cost of one hypervolume, with it and without."""
+
+import numpy as np
+
+from algorithms.history import Allowance, History
+from benchmarks.multi.cells import Cell, score
+from orchestrator.bench.simulation import problem_outputs, problem_task, simulate
+
+#: The search that calls everything is stopped at this many times the budget, and counted as having arrived.
+PATIENCE = 2.5
+
+
+def cost_ratio(cell: Cell, seed: int, *, spread: bool = False) -> float:
+    """The cell's budget, over what `skip_calls: false` spends to reach the hypervolume that it bought.
+
+    Each function is an evaluator. Their costs are equal, or with `spread` run from 1 to 100 in a random order.
+    """
+    problem = cell.problem(seed)
+    costs = np.geomspace(1, 100 if spread else 1, problem.n_obj + problem.n_ieq)
+    task = problem_task(problem, np.random.default_rng(seed).permutation(costs).tolist())
+    outputs, budget = problem_outputs(problem), cell.designs * costs.sum()
+
+    def volume(history: History) -> float:
+        return score(cell, task.minimised(history.y[task.feasible(history.y)]), seed)
+
+    bought = volume(simulate(task, outputs, "auto", Allowance(cost=budget), seed=seed).history)
+    if bought == 0:
+        return PATIENCE
+    everything = simulate(
+        task,
+        outputs,
+        "auto",
+        Allowance(cost=PATIENCE * budget),
+        seed=seed,
+        settings={"skip_calls": False},
+        until=lambda history, design: bool(history.complete[design]) and volume(history) >= bought,
+    )
+    return budget / everything.history.spent_cost
