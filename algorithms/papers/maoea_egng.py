@@ -12,7 +12,7 @@ from algorithms.operators.initial_design import InitialDesign
 from algorithms.operators.pareto import non_dominated, normalised, tournament
 from algorithms.operators.variation import breed
 from algorithms.papers.multi_objective.generations import Generational
-from algorithms.papers.multi_objective.joint_metric import joint_metric, truncate
+from algorithms.papers.multi_objective.joint_metric import joint_metric, scaled_alike, truncate
 from algorithms.papers.multi_objective.neural_gas import GasSettings, NeuralGas
 from algorithms.surrogates.bank import SurrogateBank
 
@@ -30,6 +30,7 @@ class MaoeaEgngSettings(GasSettings):
     population: int | None = Field(None, ge=4, le=1000)
     learning_share: float = Field(0.9, ge=0, le=1)
     neural_gas: bool = True
+    scale_objectives: bool = False
     distribution_index: float = Field(20.0, ge=0)
 
 
@@ -46,6 +47,7 @@ class MaoeaEgng(Generational):
         #: Non-dominated designs: the signals that the gas learns from.
         self.archive: Ints = np.zeros(0, dtype=int)
         self.gas: NeuralGas | None = None
+        self._scaled = normalised if settings.scale_objectives else scaled_alike
 
     @property
     def size(self) -> int:
@@ -57,7 +59,7 @@ class MaoeaEgng(Generational):
 
     def reproduce(self) -> None:
         """SBX and mutation on the winners of tournaments by the joint metric."""
-        metric = joint_metric(self.objectives(self.population))
+        metric = joint_metric(self._scaled(self.objectives(self.population)))
         parents = self.population[tournament(metric, len(metric), self.rng)]
         children = breed(self.space, self.unit(parents), self.rng, self.settings.distribution_index)
         self.propose(self.space.from_unit(children), "offspring")
@@ -67,12 +69,12 @@ class MaoeaEgng(Generational):
         pool = np.union1d(np.union1d(self.population, newcomers), self.archive)
         f, size = self.objectives(pool), self.size
         front = non_dominated(f)
-        front = front[truncate(f[front], ARCHIVE * size, density=False)]
+        front = front[truncate(self._scaled(f[front]), ARCHIVE * size, density=False)]
         self.archive = pool[front]
 
         nominated = np.ones(len(pool), dtype=bool)
         if self.settings.neural_gas:
-            scaled = np.minimum(normalised(f, f[front] if len(front) > 1 else f), FARTHEST)
+            scaled = np.minimum(self._scaled(f, f[front] if len(front) > 1 else f), FARTHEST)
             if self.gas is None:
                 self.gas = self._new_gas(scaled, size)
             elif replayed or self.history.progress < self.settings.learning_share:
@@ -80,9 +82,9 @@ class MaoeaEgng(Generational):
             nominated = np.isin(np.arange(len(pool)), self.gas.nearest(scaled))
 
         if np.count_nonzero(nominated) >= size:
-            self.population = pool[nominated][truncate(f[nominated], size)]
+            self.population = pool[nominated][truncate(self._scaled(f[nominated]), size)]
         else:
-            self.population = pool[truncate(f, size, protected=nominated)]
+            self.population = pool[truncate(self._scaled(f), size, protected=nominated)]
 
     def _new_gas(self, signals: Floats, size: int) -> NeuralGas:
         """A gas grown to its capacity on the first population."""
@@ -92,7 +94,7 @@ class MaoeaEgng(Generational):
 
     def _update_gas(self, gas: NeuralGas, signals: Floats, size: int) -> None:
         """Algorithm 2: reward the best nodes, prune a full gas, and learn from every signal."""
-        metric, capacity = joint_metric(gas.nodes), int(CAPACITY * size)
+        metric, capacity = joint_metric(self._scaled(gas.nodes)), int(CAPACITY * size)
         gas.reward(metric)
         if len(gas) >= capacity:
             gas.prune(len(gas) - capacity + int(PRUNED * size), metric)

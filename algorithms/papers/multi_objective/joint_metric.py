@@ -1,9 +1,8 @@
-"""The joint metric of MaOEA-EGNG, on minimised objectives f (n, M). Lower is better.
+"""The joint metric of MaOEA-EGNG, on minimised objectives f (n, M) within [0, 1]. Lower is better.
 
-With f scaled to [0, 1]:
-    I(y, x) = max_m (f_m(y) - f_m(x)),   c_x = max_y |I(y, x)|
-    S(x) = sum_{y != x} exp(-I(y, x) / (0.05 c_x))
-    metric = -1 / S + 1 / (2 + the floor(sqrt(n))-th least shifted distance)
+I(y, x) = max_m (f_m(y) - f_m(x)),   c_x = max_y |I(y, x)|
+S(x) = sum_{y != x} exp(-I(y, x) / (0.05 c_x))
+metric = -1 / S + 1 / (2 + the floor(sqrt(n))-th least shifted distance)
 """
 
 from math import isqrt
@@ -12,17 +11,23 @@ import numpy as np
 from scipy.spatial.distance import cdist
 
 from algorithms.arrays import Floats, Ints, Mask
-from algorithms.operators.pareto import normalised, shifted_distances
+from algorithms.operators.pareto import shifted_distances
 
 INDICATOR_SCALE = 0.05
+
+
+def scaled_alike(f: Floats, reference: Floats | None = None) -> Floats:
+    """(f - min) / the widest range, by the columns of `reference` (default: f), which keeps their ratios."""
+    reference = f if reference is None else reference
+    scaled: Floats = (f - reference.min(axis=0)) / (np.ptp(reference, axis=0).max() or 1.0)
+    return scaled
 
 
 def joint_metric(f: Floats) -> Floats:
     """The metric of each row, (n,)."""
     if len(f) < 2:
         return np.zeros(len(f))
-    scaled = normalised(f)
-    metric: Floats = _density(scaled) - 1 / _pressure(scaled).sum(axis=1)
+    metric: Floats = _density(f) - 1 / _pressure(f).sum(axis=1)
     return metric
 
 
@@ -33,9 +38,8 @@ def truncate(f: Floats, count: int, *, density: bool = True, protected: Mask | N
     """
     if len(f) <= count:
         return np.arange(len(f))
-    scaled = normalised(f)
-    pressure = _pressure(scaled)
-    offset = _density(scaled) if density else np.zeros(len(f))
+    pressure = _pressure(f)
+    offset = _density(f) if density else np.zeros(len(f))
     if protected is not None:
         offset[protected] = -np.inf
     alive = np.ones(len(f))
@@ -51,10 +55,10 @@ def truncate(f: Floats, count: int, *, density: bool = True, protected: Mask | N
     return np.flatnonzero(alive)
 
 
-def _pressure(scaled: Floats) -> Floats:
+def _pressure(f: Floats) -> Floats:
     """The terms of S: [x, y] = exp(-I(y, x) / (0.05 c_x)), and 0 for y = x."""
     # Shifted by 1 every difference is positive, so that the largest is a Chebyshev distance.
-    indicator: Floats = cdist(scaled, scaled + 1, "chebyshev")
+    indicator: Floats = cdist(f, f + 1, "chebyshev")
     indicator -= 1
     reach = np.maximum(indicator.max(axis=1), -indicator.min(axis=1))
     indicator *= -1 / (INDICATOR_SCALE * np.maximum(reach, 1e-9))[:, None]
@@ -62,8 +66,8 @@ def _pressure(scaled: Floats) -> Floats:
     return np.exp(indicator, out=indicator)
 
 
-def _density(scaled: Floats) -> Floats:
-    kth = isqrt(len(scaled)) - 1
-    distances = shifted_distances(scaled.astype(np.float32))  # Twice as fast, and ample for a density.
+def _density(f: Floats) -> Floats:
+    kth = isqrt(len(f)) - 1
+    distances = shifted_distances(f.astype(np.float32))  # Twice as fast, and ample for a density.
     density: Floats = 1 / (np.partition(distances, kth, axis=1)[:, kth].astype(float) + 2)
     return density

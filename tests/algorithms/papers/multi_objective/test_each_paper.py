@@ -134,6 +134,14 @@ class TestMaoeaEgng:
         assert distance_from_front(search, final) < 0.1
         assert np.ptp(search.history.x[final, 0]) > 0.7
 
+    @pytest.mark.parametrize("scaled", [True, False])
+    def test_units_matter_unless_the_objectives_are_scaled(self, scaled):
+        plain, stretched = (
+            advance(start("maoea-egng", 80, scale_objectives=scaled), outputs=outputs)
+            for outputs in (bowls, lambda x: bowls(x) * [2.0**-10, 2.0**10])
+        )
+        assert (plain == stretched) == scaled
+
     @pytest.mark.parametrize(("gas", "ends_survive"), [(True, False), (False, True)])
     def test_survivors_are_nominated_by_the_nodes(self, gas, ends_survive):
         search = start("maoea-egng", 100, population=4, neural_gas=gas, learning_share=0)

@@ -3,12 +3,11 @@ import math
 import numpy as np
 import pytest
 
-from algorithms.papers.multi_objective.joint_metric import joint_metric, truncate
+from algorithms.papers.multi_objective.joint_metric import joint_metric, scaled_alike, truncate
 
 
 def slow_metric(f, among, density):
     """The definition, a term at a time, with S over the rows `among` and all else over every row."""
-    f = (f - f.min(axis=0)) / np.ptp(f, axis=0)
     metric = {}
     for x in among:
         indicator = [max(y - f[x]) for y in f]
@@ -20,16 +19,23 @@ def slow_metric(f, among, density):
     return metric
 
 
+def test_scaling_alike_keeps_the_ratios_of_the_ranges():
+    f = np.array([[1, 300], [3, 100]], dtype=float)
+    assert scaled_alike(f).tolist() == [[0, 1], [0.01, 0]]
+    assert scaled_alike(f + 200, f).tolist() == [[1, 2], [1.01, 1]]
+    assert not scaled_alike(np.ones((2, 2))).any()
+
+
 def test_three_points_by_hand():
-    # Scaled: (0, 1), (1/2, 1/2), (1, 0). An end has I = 1/2 and 1 with c = 1; the middle 1/2 twice with c = 1/2.
+    # An end has I = 1/2 and 1 with c = 1; the middle 1/2 twice with c = 1/2.
     end, middle = 1 / 2.5 - 1 / (math.exp(-10) + math.exp(-20)), 1 / 2.5 - 1 / (2 * math.exp(-20))
-    f = np.array([[0, 200], [1, 100], [2, 0]], dtype=float)
+    f = np.array([[0, 1], [0.5, 0.5], [1, 0]])
     assert joint_metric(f) == pytest.approx([end, middle, end], rel=1e-9)
 
 
 @pytest.mark.parametrize("seed", range(3))
 def test_the_metric_is_its_definition(seed):
-    f = np.random.default_rng(seed).random((17, 4)) * [1, 10, 1e-9, 1e9]
+    f = np.random.default_rng(seed).random((17, 4)) * [1, 0.1, 1e-9, 1]
     assert joint_metric(f) == pytest.approx(list(slow_metric(f, range(17), True).values()), rel=1e-6)
 
 
