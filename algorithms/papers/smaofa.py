@@ -115,8 +115,10 @@ class Smaofa(Generational):
         child_masks = mask_crossover(masks[parents], masks[mates], self.scores, rng)
 
         unit = self.space.to_unit(x)
-        values = self._values(unit, masks)
-        moved = self._move(values, unit, f) if self.settings.firefly else values
+        on = np.ones(unit.shape, dtype=bool)
+        on[:, self.encoding.columns] = masks
+        values = np.where(on, unit, self._remembered_values())
+        moved = self._move(values, on, unit, f) if self.settings.firefly else values
         children = self._cross(values, moved, parents, mates)
         self._propose(children, mask_mutation(child_masks, self.scores, rng), "offspring")
 
@@ -130,34 +132,30 @@ class Smaofa(Generational):
         measured = np.flatnonzero(self.task.complete(self.history.y[:designs]))
         return probe_scores(self.encoding.masks(self.history.x[measured]), self.objectives(measured))
 
-    def _move(self, values: Floats, unit: Floats, f: Floats) -> Floats:
+    def _move(self, values: Floats, on: Mask, unit: Floats, f: Floats) -> Floats:
         """Steps 5 to 7. Labels have no direction to move in, and stay."""
         settings, done = self.settings, max(0, len(self.history) - self.founders)
         elapsed = done / max(1.0, done + self.history.designs_left)
         k, step = fireflies.adjustment(elapsed), settings.step * settings.step_decay**elapsed
         attracts, pulls = fireflies.attractions(self.space.features(unit), f, k, settings.absorption)
-        moved = fireflies.move(values, f, attracts, settings.attraction * pulls, k, step, self.rng)
+        moved = fireflies.move(values, on, f, attracts, settings.attraction * pulls, k, step, self.rng)
         return np.where(self.space.label, values, moved)
 
     def _cross(self, values: Floats, moved: Floats, parents: Ints, mates: Ints) -> Floats:
-        """SBX and mutation. A `mixed` pair is a moved firefly and an unmoved one, in either order."""
-        first, second, index = moved[parents], moved[mates], self.settings.distribution_index
-        if self.settings.crossover == "none":
-            return first
-        if self.settings.crossover == "mixed":
-            swapped = self.rng.random(len(parents)) < 0.5
-            first[swapped], second[~swapped] = values[parents[swapped]], values[mates[~swapped]]
-        children, _ = simulated_binary_crossover(first, second, self.rng, index, self.space.label)
+        """SBX and mutation. In a `mixed` pair, the mate has moved and the mask's parent has not."""
+        crossover, index = self.settings.crossover, self.settings.distribution_index
+        if crossover == "none":
+            return moved[parents]
+        first = (values if crossover == "mixed" else moved)[parents]
+        children, _ = simulated_binary_crossover(first, moved[mates], self.rng, index, self.space.label)
         return mutate(self.space, children, self.rng, index)
 
-    def _values(self, unit: Floats, masks: Mask) -> Floats:
+    def _remembered_values(self) -> Floats:
         """The population's values (N, D). The history lacks those behind a mask, so a rebuild draws them."""
         for design in self.population.tolist():
             if design not in self._attached:
                 self._attached[design] = self.space.to_unit(self.space.uniform(1, self.rng)[0])
-        hidden = np.zeros(unit.shape, dtype=bool)
-        hidden[:, self.encoding.columns] = ~masks
-        return np.where(hidden, [self._attached[design] for design in self.population.tolist()], unit)
+        return np.array([self._attached[design] for design in self.population.tolist()])
 
     def _propose(self, values: Floats, masks: Mask, reason: str) -> None:
         self.propose(self.encoding.masked(self.space.from_unit(values), masks, self.rng), reason, values)

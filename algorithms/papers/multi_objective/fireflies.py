@@ -34,20 +34,24 @@ def attractions(x: Floats, f: Floats, k: float, absorption: float) -> tuple[Mask
     return attracts, attracts * k * np.exp(-absorption * np.square(distances))
 
 
-def move(values: Floats, f: Floats, attracts: Mask, pulls: Floats, k: float, step: float, rng: Rng) -> Floats:
+def move(
+    values: Floats, on: Mask, f: Floats, attracts: Mask, pulls: Floats, k: float, step: float, rng: Rng
+) -> Floats:
     """Where the values (n, D) go, within the unit cube. `step` is alpha, and eps is uniform in [-1/2, 1/2].
 
     For each j that attracts i, in turn:  v_i += pulls[i, j] (v_j - v_i) + alpha eps.
     If none does:  v_i = g* + k alpha eps, where g* has the least of a randomly weighted sum of objectives.
+    A firefly draws others only in the variables that it has `on` (n, D): the rest had no part in its f.
     """
     # A move keeps the share 1 - pull of all before it, so the sequence folds into one matrix product.
     kept = np.cumprod(1 - pulls[:, ::-1], axis=1)[:, ::-1]
     kept_after = np.column_stack([kept[:, 1:], np.ones(len(values))])
-    moved = kept[:, :1] * values + (pulls * kept_after) @ values
+    shares = pulls * kept_after
     # One draw with the variance of the whole sequence's.
     noise = np.linalg.norm(attracts * kept_after, axis=1)
 
     alone = ~attracts.any(axis=1)
     weights = rng.random((np.count_nonzero(alone), f.shape[1]))
-    moved[alone], noise[alone] = values[(weights @ normalised(f).T).argmin(axis=1)], k
+    shares[alone, (weights @ normalised(f).T).argmin(axis=1)], noise[alone] = 1.0, k
+    moved = values + shares @ (on * values) - (shares @ on) * values
     return np.clip(moved + step * noise[:, None] * (rng.random(values.shape) - 0.5), 0.0, 1.0)

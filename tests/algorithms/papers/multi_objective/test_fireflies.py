@@ -34,12 +34,24 @@ def test_the_folded_move_is_the_sequence_of_moves():
     for i, j in np.argwhere(attracts):
         expected[i] += pulls[i, j] * (values[j] - expected[i])
     expected[~attracts.any(axis=1)] = values[5]
-    assert fireflies.move(values, f, attracts, pulls, 0.7, 0.0, rng) == pytest.approx(expected)
+    on = np.ones(values.shape, dtype=bool)
+    assert fireflies.move(values, on, f, attracts, pulls, 0.7, 0.0, rng) == pytest.approx(expected)
+
+
+def test_a_firefly_draws_others_only_in_the_variables_that_it_has_on():
+    values, f = np.array([[1.0, 1.0], [0.2, 0.2], [0.4, 0.4]]), np.array([[0, 0], [1, 1], [2, 2]])
+    on = np.array([[True, False], [True, True], [True, True]])
+    # The second is pulled halfway to the first. The third is attracted by none, and jumps to the first.
+    attracts = np.array([[0, 0, 0], [1, 0, 0], [0, 0, 0]]) == 1
+    moved = fireflies.move(values, on, f, attracts, 0.5 * attracts, 1.0, 0.0, np.random.default_rng(0))
+    assert moved == pytest.approx(np.array([[1, 1], [0.6, 0.2], [1, 0.4]]))
 
 
 def test_the_noise_is_that_of_the_steps_taken():
     values, f = np.full((3, 20_000), 0.5), np.array([[0, 0], [1, 1], [2, 2]])
     attracts = np.tri(3, k=-1, dtype=bool)
-    moved = fireflies.move(values, f, attracts, 0.5 * attracts, 0.6, 0.25, np.random.default_rng(0))
+    moved = fireflies.move(
+        values, values > 0, f, attracts, 0.5 * attracts, 0.6, 0.25, np.random.default_rng(0)
+    )
     # Alone: k alpha. One step: alpha. Two: the first is halved by the second.
     assert moved.std(axis=1) * math.sqrt(12) == pytest.approx([0.15, 0.25, 0.25 * math.sqrt(1.25)], rel=0.02)
