@@ -108,11 +108,12 @@ class Descent:
         self.lower_rows, self.upper_rows = self.lower.T, self.upper.T
         self.second_back, self.last_back = self.second[:, :-1].T, self.last[:, :-1].T
         self.lower_gradient, self.upper_gradient = buffer(hidden), buffer(hidden)
-        self.output, self.gradient = buffer(outputs), buffer(outputs)
-        self.passes = self.output.view(outputs, 2, batch)
+        # For each output: P1, P2, their errors and ones. The loss's gradient is a mix of these five rows.
+        self.terms = self.last.new_ones((outputs, 5, batch))
+        self.term_columns = self.terms.mT
+        self.output, self.errors = (self.terms[:, i : i + 2].view(outputs, -1) for i in (0, 2))
+        self.gradient = buffer(outputs) if self.pull else self.errors
         self.pass_gradients = self.gradient.view(outputs, 2, batch)
-        self.second_errors = self.pass_gradients[:, 1]
-        self.average = self.last.new_full((batch, 1), 1 / batch)
 
     def step(self, batch: Tensor, wanted: Tensor, masks: Tensor) -> None:
         """One step on a batch (2B, F + 1) after its dropout, its targets (M, 2B) and hidden masks (H, 2B)."""
@@ -120,9 +121,10 @@ class Descent:
         torch.mm(self.second, self.lower, out=self.upper_units).relu_()
         torch.mm(self.last, self.upper, out=self.output)
 
-        torch.sub(self.output, wanted, out=self.gradient)
+        torch.sub(self.output, wanted, out=self.errors)
         if self.pull:
-            self._add_agreement_gradient()
+            mix = self._mix(torch.bmm(self.terms, self.term_columns).tolist())
+            torch.bmm(self.terms.new_tensor(mix).view(-1, 2, 5), self.terms, out=self.pass_gradients)
 
         upper = torch.mm(self.last_back, self.gradient, out=self.upper_gradient)
         _relu_gradient(upper, self.upper_units, 0, grad_input=upper)
@@ -133,13 +135,20 @@ class Descent:
         self.second.addmm_(upper, self.lower_rows, beta=self.shrink, alpha=self.stride)
         self.first.addmm_(lower, batch, beta=self.shrink, alpha=self.stride)
 
-    def _add_agreement_gradient(self) -> None:
-        """d corr / d P1 = (u2 - corr u1) / |P1 - mean|, with u a centred pass scaled to length 1."""
-        norm = torch.linalg.vector_norm
-        alpha = norm(self.second_errors).div_(norm(self.gradient).clamp_min_(1e-12)).square_()
-        own = self.passes.sub_(self.passes @ self.average)
-        spread = norm(own, dim=2, keepdim=True).clamp_min_(_LEAST_SPREAD)
-        other = own.div_(spread).flip(1)
-        correlation = (own * other).sum(dim=2, keepdim=True)
-        other.addcmul_(correlation, own, value=-1).mul_(alpha)
-        self.pass_gradients.addcdiv_(other, spread, value=-self.pull)
+    def _mix(self, products: list[list[list[float]]]) -> list[float]:
+        """The weights (M, 2, 5), flat, of the terms in each pass's gradient, from their products (M, 5, 5).
+
+        d corr / d P1 = (u2 - corr u1) / |P1 - mean|, with u a centred pass scaled to length 1.
+        """
+        first, second = sum([p[2][2] for p in products]), sum([p[3][3] for p in products])
+        pull, mix = self.pull * second / (first + second + 1e-24), []
+        for (square1, cross, _, _, sum1), (_, square2, _, _, sum2), _, _, (*_, count) in products:
+            mean1, mean2 = sum1 / count, sum2 / count
+            square1 = max(square1 - sum1 * mean1, _LEAST_SPREAD**2)
+            square2 = max(square2 - sum2 * mean2, _LEAST_SPREAD**2)
+            other = -pull / (square1 * square2) ** 0.5
+            own = other * (sum1 * mean2 - cross)
+            own1, own2 = own / square1, own / square2
+            mix += (own1, other, 1.0, 0.0, -own1 * mean1 - other * mean2)
+            mix += (other, own2, 0.0, 1.0, -own2 * mean2 - other * mean1)
+        return mix

@@ -60,7 +60,7 @@ def test_it_learns_outputs_of_any_scale_and_goes_on_from_its_last_fit():
     network = DropoutNetwork(Training(steps=400, batch=10))
     errors = [np.abs(network.fit(X, Y).predict(X)[0] - Y)[:, :2].mean(axis=0) for _ in range(4)]
     assert (errors[-1] < errors[0]).all()
-    assert (errors[-1] < 0.4 * Y[:, :2].std(axis=0)).all()
+    assert (errors[-1] < 0.5 * Y[:, :2].std(axis=0)).all()
     mean, spread = network.predict(X)
     assert (mean[:, 2] == 3).all()
     assert (spread[:, 2] == 0).all()

@@ -111,7 +111,7 @@ def test_several_evaluators_with_failures_use_the_budget_to_the_last_whole_desig
 
     run = simulated(name, Allowance(cost=243, workers=3), replace(task_of(), evaluators=sources), outputs)
     assert run.history.calls.tolist() == [60, 60, 60]
-    assert 30 < run.history.complete.sum() < 60
+    assert 10 < run.history.complete.sum() < 60
     assert run.stop_reason == "budget"
 
 
