@@ -26,7 +26,7 @@ _on_path: list[str] = []
 def source_file(reference: str, folder: Path) -> Path | None:
     """The file that `file.py:name` or `module:name` means; None for a module of an installed package."""
     where = reference.rpartition(":")[0]
-    if where.endswith(".py") or "/" in where:
+    if where.lower().endswith(".py") or "/" in where:
         path = normal(folder, where)
         if not path.is_file():
             raise SetupError(missing(path, where))

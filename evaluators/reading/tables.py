@@ -8,6 +8,7 @@ from evaluators.errors import CallError, shorten
 from evaluators.reading.numbers import is_number, parse_number, stands_for_number
 
 _COMMENT = "#%!"
+_ERROR_CELL = re.compile(r"#(?:N/A|DIV/0!|VALUE!|NUM!|REF!|NAME\?|NULL!)")
 # A Fortran format leaves no space before a minus sign: 1.25E+00-3.50E+00.
 _GAP = re.compile(r"[\s()|]+|(?<=\d)(?=-\d*\.\d)")
 _TWO_NUMBERS = re.compile(r"(?:^|,)\s*[-+\d.eE]+\s+[-+\d.eE]+\s*(?:,|$)")
@@ -85,7 +86,7 @@ def column_cells(lines: Iterable[str], column: int | str, *, one_table: bool) ->
         if found and (not width or found[1] == headed_width):
             index, headed_width, delimiter = found
             continue
-        if index is None or not text or (text[0] in _COMMENT):
+        if index is None or not text or (text[0] in _COMMENT and not _ERROR_CELL.match(text)):
             continue
         cells = _cells(line, delimiter)
         numbers, stand_ins = _count_numbers(cells)

@@ -107,3 +107,24 @@ def test_retries_seats_and_kept_folders(workshop, tmp_path):
     statuses = [record.details(outcome.id)["exit_status"] for outcome in record.outcomes]
     assert (result.feasible, len(statuses), set(statuses)) == (True, 10, {0, 3})
     assert len(list((tmp_path / "run").glob("calls/f/*/design.json"))) == 2
+
+
+def test_a_prerequisites_files_outlive_sigkill_of_the_driver_and_auto_counts_its_cost(workshop, tmp_path):
+    log, hold = tmp_path / "meshed", tmp_path / "hold"
+    solve = f"echo solving >> {hold}.log; while test -e {hold}; do sleep 0.05; done; cat mesh"
+    evaluators = {
+        "mesh": {"command": f"echo {{{{ x }}}} >> {log}; echo f = {{{{ x }}}} > mesh", "cost": 10},
+        "f": {"command": solve, "needs": "mesh", "outputs": VALUE},
+        "g": {"command": "cat mesh", "needs": "mesh", "outputs": {"g": VALUE["f"]}},
+    }
+    keys = {"constraints": {"g": {"min": 0.4}}, "budget": {"cost": 105}, "algorithm": "auto", "seed": 1}
+    hold.touch()
+    with driver("run", workshop.save(evaluators, **keys), "--out", tmp_path / "run") as process:
+        wait_for(lambda: lines_of(f"{hold}.log"), what="the first solve")
+        process.kill()
+    hold.unlink()
+    result, record = run(workshop.path, tmp_path / "run", resume=True)
+    assert sorted(o.status for o in record.outcomes if o.status != "done") == ["lost"]
+    assert len(lines_of(log)) == len(set(lines_of(log))) == result.calls["mesh"]
+    assert 105 - 12 < result.cost == 10 * result.calls["mesh"] + result.calls["f"] + result.calls["g"] <= 105
+    assert result.best[0].outputs == dict.fromkeys("fg", result.best[0].variables["x"])

@@ -201,6 +201,7 @@ def test_after_takes_the_last_table_and_stops_at_its_end(read):
         ("a,b\n1,2\n3,error\n", "b", "not a number"),
         ("a b\n1 2\n3 error\n", "b", "not a number"),
         ("1 2\n3 error\n", 2, "not a number"),
+        ("a,b\n1,2\n#DIV/0!,3\n", "a", "not a number"),
         ("1,5 2,5\n", 1, "two ways"),
         ("a b\n", "b", "no row of numbers"),
         ("a b c\n1 2\n", "b", "under 3 headings"),
