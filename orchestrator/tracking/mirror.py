@@ -175,15 +175,16 @@ class Mirror:
 
         cursor = int(run.data.tags.get(_CURSOR_TAG, -1))
         samples = [sample for sample in self._samples if sample.outcomes > cursor]
-        if self.record.stop_reason != "running":
-            samples += self._series.closing_samples() if self._sent != self._position else []
+        is_running, has_moved = self.record.stop_reason == "running", self._sent != self._position
+        if has_moved and not is_running:
+            samples += self._series.closing_samples()
         for start in range(0, len(samples), _METRICS_A_BATCH):
             batch, rest = samples[start:][:_METRICS_A_BATCH], samples[start + _METRICS_A_BATCH :]
             client.log_batch(run.info.run_id, metrics=[Metric(*sample[1:]) for sample in batch])
             # Only afterwards: a point that is sent twice is dropped by MLflow, being the same in every part.
             covered = rest[0].outcomes - 1 if rest else batch[-1].outcomes
             client.log_batch(run.info.run_id, tags=[RunTag(_CURSOR_TAG, str(covered))])
-        if self.record.stop_reason == "running" and (present := self._series.present_samples()):
+        if has_moved and is_running and (present := self._series.present_samples()):
             client.log_batch(run.info.run_id, metrics=[Metric(*sample[1:]) for sample in present])
 
     def _is_complete(self, client: "MlflowClient", run_id: str) -> bool:

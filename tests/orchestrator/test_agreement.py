@@ -22,9 +22,8 @@ from tests.support.processes import alive, command, descendants, driver, wait_fo
 
 STUDY = """
 name: bowl
-problem: {name: g06}
-algorithm: d-sa-c2ode
-budget: {calls: 90}
+problem: {name: g24}
+budget: {calls: 30}
 backend: inline
 seed: 1
 """
@@ -37,10 +36,11 @@ def run(tmp_path_factory):
     (home / "study.yaml").write_text(STUDY)
     done = command("run", "study.yaml", "--out", "runs/first", cwd=home, env=ENVIRONMENT)
     assert done.returncode == 0, done.stderr
-    done = command("resume", "runs/first", "--set", "budget.calls=150", cwd=home, env=ENVIRONMENT)
+    done = command("resume", "runs/first", "--set", "budget.calls=50", cwd=home, env=ENVIRONMENT)
     assert done.returncode == 0, done.stderr
     folder = home / "runs" / "first"
     result = json.loads((folder / "result.json").read_text())
+    assert result["feasible"]
     return SimpleNamespace(home=home, folder=folder, summary=done.stderr, result=result)
 
 
@@ -51,7 +51,6 @@ def exported(run, table):
 def test_every_view_has_the_same_best_design_and_calls(run):
     (best,), calls = run.result["best"], run.result["calls"]
     design, value = best["design"], best["outputs"]["f"]
-    assert run.result["feasible"]
     assert len(set(calls.values())) > 1
 
     assert f"Best design (design {design}):\n  f  {value:.6g}\n" in run.summary

@@ -6,6 +6,7 @@ import numpy as np
 from matplotlib.colors import to_rgba_array
 from matplotlib.ticker import MaxNLocator
 
+from algorithms.arrays import Ints
 from orchestrator.report import drawing
 from orchestrator.report.drawing import GREY, RED, short
 from orchestrator.report.facts import Facts
@@ -23,8 +24,9 @@ def answer(facts: Facts) -> Answer:
         return Answer("No call has ended.")
     result, (all_calls, all_cost) = facts.result, cost_of_everything(facts.record)
     paid = int(facts.record.charged[facts.task.costs > 0].sum())
-    designs = len(np.unique(facts.design[facts.charged]))
-    text = f"The run made {counted(paid, 'paid call')} on {counted(designs, 'design')}"
+    # As for the saving, a design counts once something was paid for it.
+    designs = np.unique(facts.design[facts.charged & (facts.task.costs[facts.evaluator] > 0)])
+    text = f"The run made {counted(paid, 'paid call')} on {counted(len(designs), 'design')}"
     text += f", at a cost of {amount(result.cost)}."
     if result.cost < all_cost:
         text += (
@@ -33,6 +35,8 @@ def answer(facts: Facts) -> Answer:
         )
     elif len(facts.task.required) > 1:
         text += " Nothing was saved against calling every evaluator on each."
+    if others := len(np.unique(facts.design[facts.charged])) - len(designs):
+        text += f" {counted(others, 'other design')} had free calls alone."
     note = (
         "The saving counts the calls not made on this run's own designs; it is no comparison with another "
         "algorithm. For every call and its reason: orchestrator export DIR --table calls"
@@ -80,14 +84,14 @@ def picture(facts: Facts) -> Picture | None:
     return Picture(figure, caption)
 
 
-def _evaluators(facts: Facts, designs: int) -> Grid:
+def _evaluators(facts: Facts, designs: Ints) -> Grid:
     rows: list[list[str | Cell]] = []
     for evaluator, (name, calls) in enumerate(facts.result.calls.items()):
         own, cost = facts.charged & (facts.evaluator == evaluator), facts.task.costs[evaluator]
-        reached = len(np.unique(facts.design[own]))
-        spared = designs - reached if evaluator in facts.task.required else 0
+        reached = int(np.isin(designs, facts.design[own]).sum())
+        spared = len(designs) - reached if evaluator in facts.task.required else 0
         typical = _call_time(float(np.median((facts.ended - facts.started)[own]))) if calls else ""
-        share = Cell(percent(reached / designs), bar=reached / designs)
+        share = Cell(percent(reached / len(designs)), bar=reached / len(designs)) if len(designs) else Cell()
         rows.append([name, f"{calls:,}", share, typical, *map(amount, (cost, calls * cost, spared * cost))])
     header = ["Evaluator", "Calls", "Share of designs", "Median time", "Cost a call", "Cost", "Cost saved"]
     return Grid("By evaluator", header, rows, folded=len(rows) > _MOST_DRAWN)

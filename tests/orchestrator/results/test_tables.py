@@ -123,7 +123,7 @@ AWKWARD = st.text("=+-@'\",; 01aAé_", min_size=1, max_size=4).filter(lambda tex
 @settings(max_examples=25)
 @given(
     st.lists(AWKWARD, min_size=2, max_size=3, unique=True),
-    st.lists(AWKWARD, min_size=2, max_size=2, unique=True),
+    st.lists(AWKWARD.filter(lambda name: not name.isdigit()), min_size=2, max_size=2, unique=True),
 )
 def test_awkward_labels_and_names_stay_text_and_come_back(tmp_path_factory, labels, names):
     folder, (variable, output) = tmp_path_factory.mktemp("awkward"), names

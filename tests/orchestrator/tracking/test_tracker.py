@@ -7,11 +7,11 @@ import subprocess
 import sys
 from contextlib import contextmanager
 
+from orchestrator.tracking import viewing
 from orchestrator.tracking.client import connect
 from orchestrator.tracking.state import TrackingState
 from orchestrator.tracking.store import Store, mlflow_environment
 from orchestrator.tracking.tracker import Tracker
-from orchestrator.tracking.viewing import view
 from tests.orchestrator.tracking.stores import artifact_names, journal_points, only_run, stored_points
 from tests.orchestrator.written_runs import WrittenRun, bracket
 from tests.support.processes import alive, descendants, driver, kill_tree, wait_for
@@ -93,7 +93,7 @@ def test_a_server_that_is_down_and_then_stalls_is_caught_up(tmp_path, monkeypatc
             for process in stalled:
                 process.resume()
             monkeypatch.setenv("MLFLOW_HTTP_REQUEST_TIMEOUT", "100")
-            view(run.folder, None, browser=False)
+            viewing.view(run.folder, None, browser=False)
             client, tracked = only_run(store)
             assert tracked.info.status == "FINISHED"
             assert set(stored_points(client, tracked)) >= set(journal_points(run.folder))
@@ -116,6 +116,9 @@ def test_the_follower_outlives_ctrl_c_and_users_files_but_not_the_driver(tmp_pat
         wait_for(lambda: TrackingState.read(folder).run_id or run.poll() is not None, what="the MLflow run")
         assert run.poll() is None, run.log()
         (follower,) = followers(run.pid)
+        # What `ui` does with a live run: it finds the follower's run and makes no second one.
+        assert viewing._catch_up(viewing._find(folder)) == TrackingState.read(folder)
+        only_run(Store.local(folder), "plain")
         os.killpg(run.pid, signal.SIGINT)
         assert os.getpgid(follower.pid) != run.pid
         assert alive([follower])
