@@ -19,8 +19,8 @@ Purpose: TypeAlias = Literal["improve", "learn", "confirm", "sample"]
 
 _DRAWS = 16
 _HOPE = 1.5
-_NEGLIGIBLE = 0.1
 _PRICE_POWER = 0.5
+_HIGHEST_BAR = 0.6
 _MOST_ATTEMPTS = 3
 
 
@@ -35,16 +35,19 @@ class Plan:
 class CallPlanner:
     """Chooses calls by their cost and by the chance that the answer changes a decision.
 
-    With `thrifty` off, every design that passes the free checks gets every call.
+    With `thrifty` off, every design that passes the free checks gets every call. Otherwise a call of usual
+    cost is made if its stakes pass `bar`: the chance that it rules the design out, plus half the share of
+    the gain that is in doubt. The dearer a call, the higher its bar.
     """
 
-    def __init__(self, history: History, *, thrifty: bool = True) -> None:
+    def __init__(self, history: History, *, thrifty: bool = True, bar: float = 0.05) -> None:
         self.history, self.task, self.thrifty = history, history.task, thrifty
         self.readings = Readings(history)
         task = history.task
         #: The cost of each evaluator, (E,); all 1 in a study where nothing costs.
         self.costs = task.costs if task.costs[list(task.required)].any() else np.ones(len(task.costs))
         self._usual_cost = float(self.costs[self.costs > 0].mean())
+        self._bar = bar
         self._chains = [task.with_prerequisites([e]) for e in range(len(task.evaluators))]
         self._judged = np.unique(task.owner[task.judged_outputs]).tolist()
         self._free_outputs = self.costs[task.owner[task.constraint_outputs]] == 0
@@ -107,11 +110,12 @@ class CallPlanner:
             return None
         stakes = risk + 0.5 * np.minimum(doubt / max(abs(hoped), 1e-300), 1.0)
         order = np.lexsort((prices, -stakes / prices))
-        matters = stakes > 0.5 * _NEGLIGIBLE * (prices / self._usual_cost) ** _PRICE_POWER
+        matters = stakes > np.minimum(self._bar * (prices / self._usual_cost) ** _PRICE_POWER, _HIGHEST_BAR)
         ranked = [i for i in order if matters[i]]
         if not ranked:
             if purpose == "confirm":
-                return self._gated(design, missing, _REASONS[purpose])
+                closest = self._closest_to_a_limit(forecast, missing, prices)
+                return self._gated(design, closest[: history.allowance.workers], _REASONS[purpose])
             if design is not None:
                 return None
             ranked = [int(order[0])]
@@ -180,6 +184,14 @@ class CallPlanner:
             fallible = [self.readings.fallible[list(self._chains[e])].any() for e in missing]
             risk = np.maximum(risk, forecast.failure[0] * np.array(fallible))
         return float(gains[-1]), risk, by_evaluator.std(axis=1)
+
+    def _closest_to_a_limit(self, forecast: Forecast, missing: list[int], prices: Floats) -> list[int]:
+        """Evaluators that all seem safe, first those where a model that is wrong would show most cheaply."""
+        task = self.task
+        clearances = np.abs(task.excess(forecast.mean)[0]) / (forecast.error[0, task.constraint_outputs] + 1e-300)
+        nearest = np.full(len(self.costs), 1e3)
+        np.fmin.at(nearest, task.owner[task.constraint_outputs], clearances)
+        return [missing[i] for i in np.argsort(prices * (1 + nearest[missing]), kind="stable")]
 
     def _foreseen(self, evaluator: int, forecast: Forecast) -> bool:
         judged = self.task.judged_outputs

@@ -32,8 +32,7 @@ _RELEVANCE_PRIOR = 0.3
 _WARP_PENALTY = 2.0
 _LOWEST_LOG = -32.0
 _JITTER = 2e-14
-_MEDIAN = 0
-_POWER = 4
+FAR_POWER = 4
 
 
 @dataclass(frozen=True)
@@ -188,9 +187,9 @@ class LayeredProcess:
         """Learn y (n,) from x (n, F), n >= 1."""
         centre = x.mean(axis=0) if self.centre is None else self.centre
         norms = ((x - centre) ** 2).sum(axis=1)
-        scale = math.sqrt(norms.mean() if not _MEDIAN else np.sort(norms)[int(len(y) * _MEDIAN)]) or 1.0
+        scale = math.sqrt(norms.mean()) or 1.0
         z = (x - centre) / scale
-        far = np.zeros(len(y)) if self.centre is None else (norms / scale**2) ** _POWER
+        far = np.zeros(len(y)) if self.centre is None else (norms / scale**2) ** FAR_POWER
         spread = float(y.max() - y.min())
         if spread <= 1e-14 * abs(y[0]):
             self.posterior = _constant(centre, scale, z, float(y[0]))

@@ -9,8 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from algorithms.arrays import Floats, Ints
-from algorithms.surrogates import layered
-from algorithms.surrogates.layered import FAR, NOISE, Posterior
+from algorithms.surrogates.layered import FAR, FAR_POWER, NOISE, Posterior
 
 # A warped prediction is cut off here, so that its sinh stays finite.
 _LARGEST_WARPED = 300.0
@@ -106,7 +105,7 @@ class ProcessStack:
         rotated = cross @ self._root.transpose(0, 2, 1)
         level = (1 - rotated @ self._ones[..., None]) ** 2 / (self._ones**2).sum(axis=1)[:, None, None]
         variance = np.maximum(prior - (rotated**2).sum(axis=2, keepdims=True) + level, 1e-16 * prior)
-        variance += shares[FAR] * reach**layered._POWER
+        variance += shares[FAR] * reach**FAR_POWER
         return Belief(mean, np.sqrt(variance[..., 0].T) * self._deviation, self._pivot, self._width)
 
     def covariance(self, slot: int, x: Floats) -> Floats:

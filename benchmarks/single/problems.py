@@ -15,7 +15,7 @@ SUITES = {
     "cec2006": CEC_2006,
     "curved": tuple(f"curved {name}" for name in CEC_2006),
     "unconstrained": ("rosenbrock 6", "ellipsoid 10", "ridge 5", "ellipsoid 30"),
-    "rugged": ("rastrigin 5", "ackley 10", "levy 8", "styblinski 6"),
+    "rugged": ("rastrigin 5", "ackley 10", "levy 8", "styblinski 6", "rotated levy 5", "rotated rastrigin 3"),
     "noisy": ("noisy g07", "noisy g09", "noisy rosenbrock 4", "noisy ellipsoid 6"),
     "mixed": ("mixed g09", "mixed styblinski 6", "mixed ellipsoid 8", "mixed g07"),
     "engineering": ("belleville_spring", "bulk_carrier", "car_side_impact", "helical_spring"),
@@ -66,6 +66,9 @@ def _problem(name: str) -> Problem:
         return curved(_problem(rest), rng)
     if kind == "mixed":
         return _mixed(rest)
+    if kind == "rotated":
+        kind, count = rest.split()
+        return _shifted(name, int(count), *_FUNCTIONS[kind][:2], True, rng)
     if kind in _FUNCTIONS:
         return _shifted(name, int(rest), *_FUNCTIONS[kind], rng)
     return problems.get(name)

@@ -24,6 +24,8 @@ class Archive:
         self.readings = Readings(history)
         self.best: int | None = None
         self.record = math.inf
+        #: The least violation of any complete design.
+        self.least_violation = math.inf
         #: Where local searches have ended, as points of the unit cube.
         self.ends: deque[Floats] = deque(maxlen=100)
         self._landmarks: deque[int] = deque(maxlen=_LANDMARKS)
@@ -34,6 +36,8 @@ class Archive:
     def review(self, designs: Ints) -> None:
         """Take note of designs that have new values."""
         y = self.history.y[designs]
+        violations = self.task.violation(y[self.task.complete(y)])
+        self.least_violation = float(violations.min(initial=self.least_violation))
         values = np.where(self.task.feasible(y), self.task.minimised(y)[:, 0], np.inf)
         if len(values) and values.min() < self.record:
             self.best, self.record = int(designs[values.argmin()]), float(values.min())

@@ -50,6 +50,17 @@ class RecordGain:
         return np.where(beaten, 0.0, 1.0)
 
 
+@dataclass(frozen=True)
+class ViolationGain:
+    """1 for outputs (S, K) that break the constraints by less than `least` in all; else 0."""
+
+    task: Task
+    least: float
+
+    def __call__(self, y: Floats) -> Floats:
+        return np.where(np.fmax(self.task.excess(y), 0.0).sum(axis=-1) < self.least, 1.0, 0.0)
+
+
 def feasible_first(task: Task, y: Floats) -> Ints:
     """Rows of y (n, K), best first: by violation, each constraint at its own scale, then by objective."""
     excess = task.excess(y)

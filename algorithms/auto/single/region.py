@@ -16,22 +16,30 @@ from algorithms.auto.single.trial import Trial
 
 TOLERANCE = 2e-5
 FINE_TOLERANCE = 1e-9
+_SETTLED = 3e-4
 _SMALLEST_RADIUS = 1e-8
 _MARGIN = 0.7
 _SAFE_MARGIN = 2.0
 _MARGIN_SHARE = 0.4
 _SHRINK = 2.5
 _GROW = 2.0
-_KEEP = 0.5
+_KEEP = 0.7
 _EXPLORE = 0.15
 _NOISE_FLOOR = 4.0
+_RADIUS_AFTER_A_JUMP = 0.03
+_WIDEST_IN_NOISE = 0.12
+_GROW_IN_NOISE = 1.3
+_MEMORY = 0.5
+_SPARE = 0.03
+_SHORT = 0.3
+_FLOOR = 1.5
 
 
 class Region:
     """A ball round the best design of one descent.
 
     Its designs may be known only in part; the models fill in the rest. A `precise` region takes measured
-    values at their word and converges to the last digits; another smooths over what looks like noise.
+    values at their word; another smooths over what looks like noise. A `fine` one converges to the last digits.
     """
 
     def __init__(
@@ -41,14 +49,17 @@ class Region:
         rng: Rng,
         centre: int,
         radius: float,
+        *,
         precise: bool = False,
+        fine: bool = False,
     ) -> None:
         self.archive, self.models, self.rng = archive, models, rng
         self.history, self.task, self.space = archive.history, archive.task, archive.task.space
-        self.centre, self.radius, self.precise = centre, radius, precise
+        self.centre, self.radius, self.precise, self.fine = centre, radius, precise, fine
         self.trials: list[Trial] = []
         self.ended = False
         self.noisy = False
+        self.sees_feasible = False
         #: The outputs (K,) believed at the centre, and the gain that the last step from it promised.
         self.belief: Floats = self.history.y[centre].copy()
         self.promise = math.inf
@@ -57,24 +68,45 @@ class Region:
         self._spread = archive.objective_spread
         self._gains: deque[float] = deque(maxlen=2 * self._dimension + 10)
         self._trail: deque[int] = deque(maxlen=20)
-        self._effort = 0.0
+        self._effort, self._milestone = 0.0, centre
         self._failures = 0
         self._explored = False
-        self._quiet = 0
-        self._noise = 0.0
+        self._jumped = False
+        self.noise = 0.0
 
     @property
     def tolerance(self) -> float:
         """The gain below which a step is not worth its calls."""
+        return self._negligible(FINE_TOLERANCE if self.fine else TOLERANCE)
+
+    @property
+    def settled(self) -> bool:
+        """Whether the first three or four digits of its value look final, and well ahead of the record."""
+        left = max(self.promise, self._gains[-1] / 3 if self._gains else math.inf)
+        return left < self._negligible(_SETTLED) and self.archive.record - self.value > 10 * left
+
+    def _negligible(self, share: float) -> float:
         size = abs(float(np.nan_to_num(self.belief[self.task.objective_outputs[0]])))
         scale = min(size, self._spread or size) + 1e-6 * self._spread
         penalty = 0.0 if self.merit is None else float(self.merit.penalty(self.belief))
-        return (FINE_TOLERANCE if self.precise else TOLERANCE) * scale + 2e-3 * penalty
+        return share * scale + 2e-3 * penalty
 
     @property
     def value(self) -> float:
         """The merit believed at the centre."""
         return math.inf if self.merit is None else float(self.merit(self.belief))
+
+    @property
+    def pace(self) -> float:
+        """What a design has lately gained on average, or what the next promises if that is more."""
+        gains = list(self._gains)[-(self._dimension // 2 + 3) :]
+        return max(sum(gains) / len(gains), self.promise / 3) if len(gains) >= 3 else math.inf
+
+    def move_to(self, design: int, belief: Floats) -> None:
+        """Carry on from a better design that was found elsewhere."""
+        self._trail.append(self.centre)
+        self.centre, self.belief, self.radius = design, belief, max(self.radius, _RADIUS_AFTER_A_JUMP)
+        self._effort, self._jumped, self.promise = 0.0, True, math.inf
 
     def propose(self, safe: bool = False) -> Trial | None:
         """The next design to try, or None if there is none until its trials have ended, or ever (`ended`).
@@ -87,8 +119,15 @@ class Region:
         for _ in range(4):
             problem = self._subproblem()
             step = best_step(problem)
-            self.merit = merit = problem.merit(step)
-            self.promise = self.value - float(merit(problem.predict(step.unit)))
+            merit = problem.merit(step)
+            if self.merit is not None:
+                # Poor models give wild multipliers, so a weight may rise at once but falls by stages.
+                eased = merit.weights ** (1 - _MEMORY) * self.merit.weights**_MEMORY
+                merit = Merit(self.task, np.maximum(merit.weights, eased))
+            self.merit = merit
+            foreseen = problem.predict(step.unit)
+            self.promise = self.value - float(merit(foreseen))
+            self.sees_feasible = not (self.task.excess(foreseen) > 0).any()
             self._weigh_noise(problem, step)
             if safe:
                 return self._step(problem, step, safe=True)
@@ -96,7 +135,9 @@ class Region:
                 break
             leading = not any(trial.leading for trial in self.trials)
             worthwhile = leading and self.promise > self.tolerance
-            if not worthwhile or (self._failures and not self._explored):
+            short = problem.length(step.unit) < _SHORT
+            blurred = self.noisy and not self.precise
+            if not worthwhile or ((self._failures or short or blurred) and not self._explored):
                 tilt = self._draw_tilt(problem, step)
                 guess = best_step(problem, tilt)
                 hope = self.value - float(merit(problem.predict(guess.unit)))
@@ -129,6 +170,13 @@ class Region:
         self._gains.append(max(gain, 0.0))
         self._effort += 1
         self._explored = not trial.leading
+        self._jumped = False
+        if self.noisy and not self.precise:
+            # Only a wider ball shows the trend beneath noise or ripples.
+            widest = _WIDEST_IN_NOISE * math.sqrt(self._dimension)
+            self.radius = max(self.radius, min(_GROW_IN_NOISE * self.radius, widest))
+            self._failures = int(ratio <= 0.1)
+            return
         if not trial.leading:
             if gain <= 0:
                 self._shrink(0.5 / (1 + len(self.trials)), trial)
@@ -153,12 +201,10 @@ class Region:
             self.centre = self._trail.pop()
 
     def _shrink(self, strength: float, trial: Trial) -> None:
-        if self.noisy and not self.precise:
-            return
         if trial.leaps and self.radius < 0.1:
             return
         factor = 0.5 ** (strength * min(1.0, _SHRINK / self._dimension**0.7))
-        self.radius = max(factor * min(self.radius, 2 * trial.length * trial.radius), factor**2 * self.radius)
+        self.radius = max(factor * min(self.radius, 2 * trial.length * trial.radius), factor**_FLOOR * self.radius)
 
     def _subproblem(self) -> Subproblem:
         centre = self.history.unit[self.centre].copy()
@@ -174,9 +220,9 @@ class Region:
         """Note whether noise drowns what the models see in the ball; if so a smaller one would not help."""
         noise = self.models.noise(self.belief)
         weights = self._weights(step)
-        self._noise = float(np.linalg.norm(noise * weights))
+        self.noise = float(np.linalg.norm(noise * weights))
         signal = float(np.linalg.norm(problem.scales * weights))
-        self.noisy = self._noise > self.tolerance and _NOISE_FLOOR * self._noise > signal
+        self.noisy = self.noise > self.tolerance and _NOISE_FLOOR * self.noise > signal
 
     def _weights(self, step: Solution) -> Floats:
         """The weight (K,) of each output in the Lagrangian."""
@@ -188,12 +234,18 @@ class Region:
     def _finished(self) -> bool:
         recent, gains = sum(self._gains), list(self._gains)
         stalled = len(gains) == self._gains.maxlen and recent < 5 * self.tolerance
-        if self.noisy and self._effort > 4 * self._dimension + 20:
-            stalled = True
-        if stalled or self.radius < _SMALLEST_RADIUS:
+        if self._effort >= 2 * self._dimension + 8 and self.merit is not None:
+            earlier, self._milestone, self._effort = self._milestone, self.centre, 0.0
+            before = float(self.merit(self.models.predict(self.history.unit[[earlier]], errors=False).mean[0]))
+            stalled |= not self.precise and self.noise > self.tolerance and before - self.value < self.noise
+            if 2 * gains.count(0.0) > len(gains) and not stalled:
+                # Along a kink the ball shrinks though the valley goes on; the way come so far shows its scale.
+                travelled = np.linalg.norm(self.history.unit[earlier] - self.history.unit[self.centre])
+                self.radius = max(self.radius, min(float(travelled), 20 * self.radius, 0.05))
+        if (stalled and not self._jumped) or self.radius < _SMALLEST_RADIUS:
             return True
         gap = self.value - self.archive.record
-        if gap <= self.tolerance + 2 * self._noise:
+        if gap <= self.tolerance + 2 * self.noise:
             return False
         lately = sum(gains[-(self._dimension // 2 + 3) :])
         if len(gains) >= self._dimension // 2 + 3 and 5 * (lately + max(self.promise, 0.0)) < gap:
@@ -231,6 +283,10 @@ class Region:
         price = float(step.multipliers @ np.minimum(margins, 0.45 * band))
         if not safe and price > _MARGIN_SHARE * self.promise:
             margins *= _MARGIN_SHARE * self.promise / price
+        # Errors can be underrated, so what costs next to nothing is spent on margins too.
+        spare = 2 * self.tolerance + 0.2 * max(self.promise, 0.0) if safe else _SPARE * self.promise
+        spared = spare / (max(np.count_nonzero(step.multipliers), 1) * self.merit.weights)
+        margins = np.maximum(margins, np.minimum(spared, 0.1 * problem.scales[self.task.constraint_outputs]))
         excess = self.task.excess(problem.predict(step.unit))
         if (excess + np.minimum(margins, 0.45 * band) > 0).any():
             step = problem.solve(step.unit, margins)

@@ -17,6 +17,8 @@ from algorithms.history import History
 from algorithms.surrogates.bank import SurrogateBank
 
 _MOST_UNPAID_DESIGNS = 2_000
+_MOST_TURNS = 8
+_BAR = 0.17
 
 
 class SingleObjectiveSearch(Algorithm):
@@ -27,7 +29,7 @@ class SingleObjectiveSearch(Algorithm):
     def __init__(self, history: History, rng: Rng, settings: Settings, surrogates: SurrogateBank) -> None:
         super().__init__(history, rng, settings, surrogates)
         assert isinstance(settings, AutoSettings)
-        self.planner = CallPlanner(history, thrifty=settings.skip_calls)
+        self.planner = CallPlanner(history, thrifty=settings.skip_calls, bar=_BAR)
         self.archive = Archive(history)
         self.strategy = Strategy(self.archive, self.planner, surrogates, rng)
         self.confirmation = Confirmation(self.strategy)
@@ -90,12 +92,14 @@ class SingleObjectiveSearch(Algorithm):
                 self._unpaid += 1
             room = False
         if room and not history.exhausted:
-            leader = self.strategy.leader
-            trial = self.confirmation.due(self._trials) or self.strategy.propose()
-            if leader is not None and leader.ended:
-                trial = self.confirmation.due(self._trials) or trial
-            if trial is not None:
-                return trial
+            # A second turn lets the end of a descent be confirmed before anything else begins.
+            for _ in range(_MOST_TURNS):
+                if trial := self.confirmation.due(self._trials):
+                    return trial
+                if not any(trial.purpose == "confirm" for trial in self._trials.values()):
+                    self.strategy.reopen()
+                if trial := self.strategy.propose():
+                    return trial
         return self.confirmation.last(self._trials)
 
     def _advance(self, trial: Trial) -> Request | None:

@@ -15,6 +15,7 @@ Functions: TypeAlias = Callable[[Floats], tuple[Floats, Floats]]
 #: The price of breaking a constraint by 1, where every function varies by about 1.
 PENALTY = 200.0
 _MOST_VARIABLES_FOR_SLSQP = 40
+_MOST_IDLE_STEPS = 6
 
 
 def solve(functions: Functions, start: Floats, low: Floats, high: Floats) -> tuple[Floats, Floats]:
@@ -35,14 +36,21 @@ def _sequential_quadratic(
     broken = np.flatnonzero(values[1:] > 0)
     relief = np.eye(len(values) - 1)[:, broken] / 10
     prices = np.full(len(broken), PENALTY / 10)
-    at, best, least = start.tobytes(), start, _penalised(values)
+    at, best, least, idle = start.tobytes(), start, _penalised(values), 0
 
     def visit(point: Floats) -> None:
-        nonlocal at, values, gradients, best, least
+        nonlocal at, values, gradients, best, least, idle
         if (key := point[:n].tobytes()) != at:
             at, (values, gradients) = key, functions(point[:n])
-            if (value := _penalised(values)) < least:
+            value = _penalised(values)
+            idle = 0 if value < least - 1e-5 else idle + 1
+            if value < least:
                 best, least = point[:n].copy(), value
+
+    def stop_if_idle(point: Floats) -> None:
+        # Rounding noise in a model that is all but exact would keep the line search going.
+        if idle > _MOST_IDLE_STEPS and _penalised(values) < least + 1e-3:
+            raise StopIteration
 
     def objective(point: Floats) -> float:
         visit(point)
@@ -67,6 +75,7 @@ def _sequential_quadratic(
         method="SLSQP",
         bounds=Bounds(np.concatenate([low, 0 * prices]), np.concatenate([high, np.inf * prices])),
         constraints={"type": "ineq", "fun": room, "jac": room_gradients},
+        callback=stop_if_idle,
         options={"maxiter": 40, "ftol": 1e-7},
     )
     return best, result.multipliers

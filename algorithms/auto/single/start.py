@@ -1,5 +1,6 @@
 """The initial design: few, spread out, and steered by cheap constraints before dear calls are made."""
 
+import math
 from collections import deque
 
 import numpy as np
@@ -8,16 +9,18 @@ from algorithms.arrays import Floats, Rng
 from algorithms.auto.models import OutputModels
 from algorithms.auto.planner import CallPlanner, Plan
 from algorithms.auto.single.archive import Archive
-from algorithms.auto.single.merit import RecordGain
+from algorithms.auto.single.merit import RecordGain, feasible_first
 from algorithms.auto.single.rounding import best_step
 from algorithms.auto.single.subproblem import Subproblem
 from algorithms.auto.single.trial import Trial
 
 _SCREEN_SHARE = 0.1
-_SCREEN_PATIENCE = 0.3
+_SCREEN_PATIENCE = 0.15
 _REPAIRS = 12
 _CONTRACTION = 1.0
-_EXTRA = 2
+_FEWEST = 3
+_PER_VARIABLE = 0.6
+_PRICE_POWER = 0.75
 
 
 class Start:
@@ -32,6 +35,7 @@ class Start:
         most = min(_SCREEN_SHARE * self._whole, 0.2 * planner.costs.max()) if planner.thrifty else 0.0
         self._screened = prices <= most
         self._screens = np.unique(owners[self._screened]).tolist()
+        self._quotas = self._share_out()
         #: Designs that have had, or are having, their dear calls; and those of them that have ended well.
         self.begun = self.done = 0
         self._queue: deque[Floats] = deque()
@@ -41,9 +45,9 @@ class Start:
 
     @property
     def size(self) -> int:
-        """Enough designs for a plane through the variables, but at most a third of the budget."""
+        """How many designs the cheapest evaluator is to see; at most a third of the budget."""
         budget = self.history.designs_left + self.begun
-        return int(max(2, min(self.space.free.sum() + _EXTRA, budget / 3)))
+        return int(max(2, min(max(self._quotas.values()), budget / 3)))
 
     def propose(self) -> Trial | None:
         """The next sample, or None if the space has no design left."""
@@ -51,41 +55,83 @@ class Start:
         x = self.history.distinct(self.space.from_unit(unit), self.rng)
         if x is None:
             return None
+        evaluators = self._wanted()
         self.begun += 1
         if repairs:
             self._repairs[len(self.history)] = repairs
         nothing = self.models.predict(unit[None], errors=False).without_models()
-        return Trial(x, nothing, RecordGain(self.task, np.inf), "sample")
+        return Trial(x, nothing, RecordGain(self.task, np.inf), "sample", evaluators=evaluators)
 
     def plan(self, trial: Trial) -> Plan | None:
-        """Screens first; then every call, unless a screen has rejected the design."""
+        """Screens first; then the sample's other calls, unless a screen has rejected the design."""
         plan = self.planner.plan(trial.design, trial.forecast, trial.gain, "sample")
         if plan is None or plan.reason != "initial design":
             return plan
-        if trial.design is not None and self._rejects(trial):
+        wanted = self.history.missing(trial.design, trial.evaluators)
+        if not wanted or (trial.design is not None and self._rejects(trial)):
             return None
-        screens = [e for e in self._screens if e in plan.evaluators]
-        return Plan(tuple(screens), "cheap check") if screens else plan
+        if screens := tuple(e for e in self._screens if e in plan.evaluators):
+            return Plan(screens, "cheap check")
+        return Plan(tuple(e for e in plan.evaluators if e in wanted) or wanted, plan.reason)
 
-    def conclude(self, trial: Trial) -> None:
-        """Count a sample that has ended, or arrange for its replacement."""
+    def conclude(self, trial: Trial) -> bool:
+        """Count a sample that has had its calls and return True, or arrange for its replacement."""
         assert trial.design is not None
         repairs = self._repairs.pop(trial.design, 0)
-        if (
-            self.task.complete(self.history.y[trial.design])
-            and not self.archive.readings.failed(np.array([trial.design]))[0]
-        ):
+        lacking = self.history.missing(trial.design, trial.evaluators)
+        if not lacking and not self.archive.readings.failed(np.array([trial.design]))[0]:
             self.done += 1
             self._wasted = 0.0
-            return
+            return True
         self.begun -= 1
         self._wasted += trial.cost
         if repairs < _REPAIRS and (self.task.excess(self.history.y[trial.design])[self._screened] > 0).any():
             self._rejected.append((trial.design, repairs + 1))
+        return False
+
+    def best(self) -> int | None:
+        """The design to descend from, with the models standing in for the calls that it has not had."""
+        history, rows = self.history, self.archive.rows
+        rows = rows[~self.archive.readings.failed(rows) & ~np.isnan(history.y[rows]).all(axis=1)]
+        y = history.y[rows]
+        if not self.task.complete(y).all():
+            self.models.refresh(rows)
+            forecast = self.models.predict(history.unit[rows])
+            caution = np.zeros(y.shape[1])
+            caution[self.task.objective_outputs] = self.task.signs
+            y = np.where(np.isnan(y), forecast.at(caution), y)
+        return int(rows[feasible_first(self.task, y)[0]]) if len(rows) else None
+
+    def _share_out(self) -> dict[int, int]:
+        """How many samples each evaluator gets: the dearer, the fewer, as later calls are better aimed."""
+        task, variables = self.task, int(self.space.free.sum())
+        prices = {int(e): self.planner.price(None, [e]) for e in np.unique(task.owner[task.judged_outputs])}
+        paid = {e: price for e, price in prices.items() if price}
+        usual = math.exp(np.log(list(paid.values())).mean())
+        quotas = {}
+        for evaluator, price in paid.items():
+            share = _PER_VARIABLE * (usual / price) ** (_PRICE_POWER * self.planner.thrifty)
+            least = 0.3 if evaluator == task.owner[task.objective_outputs[0]] else 0.0
+            quotas[evaluator] = max(_FEWEST, round(2 + variables * min(max(share, least), 1.0)))
+        return quotas
+
+    def _wanted(self) -> tuple[int, ...]:
+        """The evaluators within their quota, less those of constraints that no sample has broken."""
+        task, quotas = self.task, self._quotas
+        if not self.planner.thrifty or self.begun < _FEWEST:
+            return task.required
+        excess = task.excess(self.history.y[-200:])
+        pressing = (excess > 0).any(axis=0) | ((excess <= 0).sum(axis=0) < _FEWEST)
+        owners = set(task.owner[[*task.objective_outputs, *task.constraint_outputs[pressing]]].tolist())
+        wanted = [e for e in quotas if e in owners] or list(quotas)
+        within = [e for e in wanted if self.begun < quotas[e]]
+        cheapest = max(quotas, key=quotas.__getitem__)
+        return tuple(within or ([cheapest] if self.begun < quotas[cheapest] else wanted))
 
     def _rejects(self, trial: Trial) -> bool:
         broken = (self.task.excess(self.history.y[trial.design])[self._screened] > 0).any()
-        patient = self._wasted + trial.cost < _SCREEN_PATIENCE * self._whole
+        at_stake = self.planner.price(None, trial.evaluators)
+        patient = self._wasted + trial.cost < _SCREEN_PATIENCE * at_stake
         return bool(broken) and patient and self.history.designs_left >= 2
 
     def _sample(self) -> Floats:

@@ -15,7 +15,8 @@ if TYPE_CHECKING:
 class Trial:
     """A design `x` (D,), what was expected of it, and the test that it must keep passing to get more calls.
 
-    `promise` is the gain that the models predicted, and `length` the step in radii of its region.
+    `promise` is the gain that the models predicted, and `length` the step in radii of its region. A sample
+    is for its `evaluators` only.
     """
 
     x: Floats
@@ -31,3 +32,5 @@ class Trial:
     radius: float = 0.0
     reason: str | None = None
     cost: float = 0.0
+    to_outdo: float = 0.0
+    evaluators: tuple[int, ...] = ()
