@@ -89,11 +89,12 @@ _FORMULAS: dict[str, tuple[Callable[[Floats], Terms], Sequence[float], Sequence[
     "cantilever": (_cantilever, [1] * 8 + [20] * 8, [5] * 8 + [65] * 8, ()),
 }
 
-#: The least and the greatest objectives of the front that NSGA-II (population 100) found in 15,000 designs.
+#: The least and the greatest objectives of each front, as NSGA-II (population 100) found it in 15,000 designs.
+#: It misses the ends of two fronts: the welded beam's are SLSQP's, and OSY's are exact.
 EXTENTS = {
-    "welded_beam": ([2.89295, 0.00043904], [36.7821, 0.00886174]),
+    "welded_beam": ([2.38096, 0.00043904], [36.4209, 0.0157592]),
     "car_side": ([23.6303, 3.5853, 10.614], [42.7495, 3.99966, 12.498]),
-    "osy": ([-241.667, 4.00713], [-41.6238, 28.8244]),
+    "osy": ([-274, 4], [-42, 76]),
     "four_bar_truss": ([1238.23, 0.00276371], [2886.05, 0.0399724]),
     "disc_brake": ([1.28528, 1.13909], [5.30599, 3.00277]),
     "crashworthiness": ([1661.711, 6.14321, 0.0424888], [1692.019, 10.562, 0.263969]),

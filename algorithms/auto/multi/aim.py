@@ -5,7 +5,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from algorithms.arrays import Floats
-from algorithms.auto.multi.knobs import K
 
 _SHARPNESS = 3.0
 
@@ -24,8 +23,9 @@ class Aim:
     def level(self, values: Floats) -> Floats:
         """The levels (...,) of objectives (..., M)."""
         z = (values - self.target) / self.scale
-        sharp = K("sharp", _SHARPNESS)
-        levels: Floats = np.logaddexp.reduce(sharp * z, axis=-1) / sharp if self.steers else z.mean(axis=-1)
+        levels: Floats = (
+            np.logaddexp.reduce(_SHARPNESS * z, axis=-1) / _SHARPNESS if self.steers else z.mean(axis=-1)
+        )
         return levels
 
     def rise(self, values: Floats, base: Floats) -> float:

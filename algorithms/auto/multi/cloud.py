@@ -23,7 +23,9 @@ class Cloud:
         count = len(mean)
         size = 4 + int(3 * math.log(count))
         weights = math.log((size + 1) / 2) - np.log(np.arange(1, size + 1))
-        self._weights = weights / np.where(weights > 0, weights[weights > 0].sum(), -weights[weights < 0].sum())
+        self._weights = weights / np.where(
+            weights > 0, weights[weights > 0].sum(), -weights[weights < 0].sum()
+        )
         self._mass = 1 / float((self._weights.clip(0) ** 2).sum())
         self._covariance, self._root, self._whitening = np.eye(count), np.eye(count), np.eye(count)
         self._path, self._white_path = np.zeros((2, count))
@@ -34,7 +36,9 @@ class Cloud:
     def spent(self) -> bool:
         """Whether it has shrunk to a point, or its median level has stopped falling."""
         medians, span = self._medians, 6 + len(self._mean)
-        stalled = len(medians) >= 2 * span and np.median(medians[-span:]) >= np.median(medians[-2 * span : -span])
+        stalled = len(medians) >= 2 * span and np.median(medians[-span:]) >= np.median(
+            medians[-2 * span : -span]
+        )
         return bool(stalled or self._step * math.sqrt(self._covariance.diagonal().max()) < 1e-3)
 
     def propose(self) -> Floats:
@@ -73,7 +77,9 @@ class Cloud:
         of_points = min(2 * (mass - 1.75 + 1 / mass) / ((count + 2) ** 2 + mass), 0.5 / count)
         signed = np.where(weights > 0, weights, weights * count / shortened**2)
         self._covariance *= 1 - of_path
-        self._covariance += of_path * np.outer(self._path, self._path) + of_points * (offsets.T * signed) @ offsets
+        self._covariance += (
+            of_path * np.outer(self._path, self._path) + of_points * (offsets.T * signed) @ offsets
+        )
         variances, axes = np.linalg.eigh(self._covariance)
         widths = np.sqrt(np.maximum(variances, 1e-12 * variances[-1]))
         self._root, self._whitening = axes * widths, (axes / widths) @ axes.T

@@ -15,7 +15,6 @@ from algorithms.arrays import Floats, Mask, Rng
 from algorithms.auto.multi.aim import Aim
 from algorithms.auto.multi.cloud import Cloud
 from algorithms.auto.multi.front import Front
-from algorithms.auto.multi.knobs import K
 from algorithms.auto.multi.profiles import Profiles
 from algorithms.auto.multi.sweep import Sweep
 from algorithms.auto.multi.trail import Trail
@@ -64,7 +63,7 @@ class Descent:
     @property
     def axes(self) -> Mask | None:
         """The trade-off variables; None once they are more than a front of M - 1 dimensions can use."""
-        return self.trades if np.count_nonzero(self.trades) < K("many", 2) * len(self._front.scale) else None
+        return self.trades if np.count_nonzero(self.trades) < 2 * len(self._front.scale) else None
 
     @property
     def surveying(self) -> bool:
@@ -115,7 +114,10 @@ class Descent:
             self.start(row, values)
             # One design tells whether the last anchor's values serve here better than the trail's.
             self._unmerged = dict(zip(kept.tolist(), last[kept].tolist(), strict=True))
-        elif probe.change == "coupling" and abs(probe.aim.rise(values, probe.base) / self._summed_rise - 1) > 0.1:
+        elif (
+            probe.change == "coupling"
+            and abs(probe.aim.rise(values, probe.base) / self._summed_rise - 1) > 0.1
+        ):
             self.cloud = Cloud(self._history.unit[self.anchor, self._coupled], self._rng)
         elif self._gain(values, self._values):
             self.anchor, self._values = row, values
@@ -124,7 +126,9 @@ class Descent:
     @property
     def _held(self) -> Mask:
         """The variables that keep the anchor at the place it was moved to."""
-        return self.trades & (len(self.trail) > 0 and not self._aim.steers and (self._space.free > self.trades).any())
+        return self.trades & (
+            len(self.trail) > 0 and not self._aim.steers and (self._space.free > self.trades).any()
+        )
 
     def _gain(self, values: Floats, base: Floats) -> float:
         if self._aim.steers:
@@ -177,7 +181,7 @@ class Descent:
             return None
         if idle and (probe := self._coupling_test()):
             return probe
-        swept = self._aim.steers and sweep.visits >= K("sweeps", 1.0) * max(self._space.free.sum(), _IDLE_VISITS)
+        swept = self._aim.steers and sweep.visits >= max(self._space.free.sum(), _IDLE_VISITS)
         return self._move() if swept or (idle and not sweep.rugged.any()) else None
 
     def _move(self) -> Probe | None:

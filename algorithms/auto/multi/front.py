@@ -7,7 +7,6 @@ import numpy as np
 
 from algorithms.arrays import Floats, Ints, Mask
 from algorithms.operators.pareto import non_dominated, normalised
-from algorithms.auto.multi.knobs import K
 
 MOST_MEMBERS = 2_000
 _MOST_SORTED = 6_000
@@ -65,6 +64,12 @@ class Front:
         sound = useful & ~np.isin(self.rows, self._strays)
         return np.flatnonzero(sound if sound.any() else useful)
 
+    @property
+    def floored(self) -> Mask:
+        """Which objectives seem unable to go below the ideal point, as several members lie exactly there, (M,)."""
+        tied: Mask = np.count_nonzero(np.abs(self.scaled(self.values)) < 1e-9, axis=0) > 1
+        return tied
+
     def gaps(self, values: Floats, rivals: Floats | None = None, without: int | None = None) -> Floats:
         """The scaled lead of values (C, M) over the members and any rivals; negative past a limit."""
         members = self.values if without is None else self.values[self.rows != without]
@@ -119,7 +124,7 @@ class Front:
         stray = np.ones(len(values), dtype=bool)
         for span in (np.ptp(values, axis=0), self.usual):
             z = (values - self.ideal) / np.where(span > 0, span, 1.0)
-            stray[non_dominated(z + K("alpha", 0.03) * z.mean(axis=1, keepdims=True))] = False
+            stray[non_dominated(z + 0.03 * z.mean(axis=1, keepdims=True))] = False
         self._strays = self.rows[members[stray]]
         scale = values[~stray].max(axis=0) - self.ideal
         scale = np.maximum(scale, np.maximum(self.usual / len(values) ** 2, 1e-9 * np.abs(self.ideal)))

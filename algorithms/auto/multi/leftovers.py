@@ -29,7 +29,9 @@ class Leftovers:
         rows = self._open(np.union1d(self._rows, rows))
         values = self._task.minimised(self._history.y[rows])
         known = np.count_nonzero(~np.isnan(self._history.y[rows]), axis=1)
-        level = np.nan_to_num(values).argsort(axis=0).argsort(axis=0).sum(axis=1) * ~np.isnan(values).any(axis=1)
+        level = np.nan_to_num(values).argsort(axis=0).argsort(axis=0).sum(axis=1) * ~np.isnan(values).any(
+            axis=1
+        )
         self._rows = rows[np.lexsort((-rows, level, -known))[:_MOST_KEPT]]
 
     def promising(self) -> tuple[int, Forecast] | None:
@@ -43,7 +45,9 @@ class Leftovers:
         informed = _with_measured(forecast, self._history.y[rows])
         values = task.minimised(informed.mean)
         hopeful = log_feasible(task, informed) > np.log(_LEAST_CHANCE)
-        hopeful &= self._front.gaps(np.where(np.isnan(values), self._front.ideal - self._front.scale, values)) > 0
+        hopeful &= (
+            self._front.gaps(np.where(np.isnan(values), self._front.ideal - self._front.scale, values)) > 0
+        )
         if not hopeful.any():
             self._rows = rows[:0]
             return None

@@ -11,7 +11,10 @@ from algorithms.auto.models import Forecast
 from algorithms.auto.multi.front import Front
 from algorithms.auto.multi.volume import OpenVolume
 from algorithms.task import Task
-from algorithms.auto.multi.knobs import K
+
+
+#: The share of the models' error that counts as hope. With all of it, designs go to the corners of the box.
+_BOLDNESS = 0.5
 
 
 def log_feasible(task: Task, forecast: Forecast) -> Floats:
@@ -29,7 +32,7 @@ def log_feasible(task: Task, forecast: Forecast) -> Floats:
         logs = log_ndtr(high)
         if np.isfinite(task.limits).all(axis=0).any():
             logs += np.log1p(-np.exp(np.minimum(log_ndtr(low) - logs, -1e-12)))
-        total += K("pof", 1.0) * logs[:, forecast.modelled[columns]].sum(axis=1)
+        total += logs[:, forecast.modelled[columns]].sum(axis=1)
     return total
 
 
@@ -44,21 +47,25 @@ def objectives(task: Task, forecast: Forecast) -> tuple[Floats, Floats]:
 class Merit:
     """Scores candidates against the front and `rivals` (R, M), the values hoped of designs under way.
 
-    With `by_volume` the gain is hypervolume; otherwise it is the lead over the nearest member, which costs
-    little for any number of objectives and members.
+    With a `reach`, the gain is hypervolume, up to so many times the front's extent. Otherwise it is the lead
+    over the nearest member, which costs little for any number of objectives and members.
     """
 
     def __init__(self, task: Task, front: Front, rivals: Floats, reach: float = 0.0) -> None:
         self._task, self._front, self._rivals = task, front, rivals
         self._volume = None
+        floored = front.floored
+        self._floor = np.where(floored, front.ideal, -np.inf)
         if reach and len(front):
             members = front.scaled(np.vstack([front.values, rivals]))
             worst = front.scaled(front.values[front.core]).max(axis=0)
-            worst = np.maximum(worst, 1) * K("ref", 1.15)
-            worst = worst * reach if np.isfinite(reach) else np.maximum(4 * worst, 2 * front.usual / front.scale)
+            worst = np.maximum(worst, 1) * 1.15
+            worst = (
+                worst * reach if np.isfinite(reach) else np.maximum(4 * worst, 2 * front.usual / front.scale)
+            )
             limits = front.scaled(front.limits)
             reference = np.where(np.isfinite(limits), limits, worst)
-            self._volume = OpenVolume(members, -K("low", 0.3), reference)
+            self._volume = OpenVolume(members, -0.3 * ~floored, reference)
 
     def __call__(self, forecast: Forecast) -> Floats:
         """ln of the worth of each candidate, (C,)."""
@@ -67,9 +74,9 @@ class Merit:
             return chance
         mean, error = objectives(self._task, forecast)
         error = np.minimum(error / front.scale, 1e6)
-        worth = _log_soft(front.gaps(mean, self._rivals), error.mean(axis=1))
+        worth = _log_soft(front.gaps(np.maximum(mean, self._floor), self._rivals), error.mean(axis=1))
         if self._volume is not None:
-            volume = self._volume.expected_gain(np.clip(front.scaled(mean), -1e6, 1e6), error * K("err", 1.0))
+            volume = self._volume.expected_gain(np.clip(front.scaled(mean), -1e6, 1e6), error * _BOLDNESS)
             worth = np.logaddexp(np.log(volume + 1e-300), worth - 25)
         scores: Floats = worth + chance
         return scores
@@ -80,7 +87,10 @@ class Merit:
         leads, scaled, error = np.ones(len(chance)), None, np.zeros(len(chance))
         if len(front) and forecast.modelled[self._task.objective_outputs].all():
             mean, errors = objectives(self._task, forecast)
-            leads, scaled = front.gaps(mean, self._rivals), np.clip(front.scaled(mean), -1e6, 1e6).T.copy()
+            leads, scaled = (
+                front.gaps(np.maximum(mean, self._floor), self._rivals),
+                np.clip(front.scaled(np.maximum(mean, self._floor)), -1e6, 1e6).T.copy(),
+            )
             error = np.minimum(errors / front.scale, 1e6).mean(axis=1)
         chosen = []
         for group in turns:
@@ -96,7 +106,7 @@ class Merit:
 
 def _log_soft(lead: Floats, error: Floats) -> Floats:
     """ln of a smooth max(lead, 0), which is about its mean when the lead is uncertain by `error`."""
-    width = K("soft", 0.5) * error + 1e-4
+    width = 0.5 * error + 1e-4
     ratio = lead / width
     logs: Floats = np.log(width * np.logaddexp(0.0, np.maximum(ratio, -30.0))) + np.minimum(ratio + 30, 0.0)
     return logs

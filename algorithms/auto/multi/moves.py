@@ -27,7 +27,9 @@ class Stock:
         """The nearest points that stand for valid designs."""
         space = self.space
         if space.discrete.any():
-            return np.where(space.discrete, space.to_unit(space.from_unit(unit)), np.clip(unit, 0, 1) * space.free)
+            return np.where(
+                space.discrete, space.to_unit(space.from_unit(unit)), np.clip(unit, 0, 1) * space.free
+            )
         clipped: Floats = np.clip(unit, 0.0, 1.0) * space.free
         return clipped
 
@@ -87,7 +89,9 @@ def stray(stock: Stock, count: int, rng: Rng) -> Floats:
     columns = rng.choice(len(weights), count, p=weights / weights.sum())
     ends = np.rint(children[rows, columns])
     distances = np.maximum(np.abs(children[rows, columns] - ends), 1e-30) ** (4 ** rng.uniform(-1, 1, count))
-    children[rows, columns] = np.where(rng.random(count) < 0.5, rng.uniform(-0.1, 1.1, count), np.abs(ends - distances))
+    children[rows, columns] = np.where(
+        rng.random(count) < 0.5, rng.uniform(-0.1, 1.1, count), np.abs(ends - distances)
+    )
     return children
 
 

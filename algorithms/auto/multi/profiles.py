@@ -34,7 +34,9 @@ class Profiles:
         slopes = (self._slopes @ weights.T).transpose(0, 2, 1)
         middle, variance = self._places.mean(axis=0), self._places.var(axis=0)
         slope = slopes.mean(axis=0)
-        curvature = (slopes * (self._places - middle)[:, None]).mean(axis=0) / np.maximum(variance, _LEAST_VARIANCE)
+        curvature = (slopes * (self._places - middle)[:, None]).mean(axis=0) / np.maximum(
+            variance, _LEAST_VARIANCE
+        )
         lowest = middle - slope / np.where(curvature > 0, curvature, 1.0)
         lowest = np.where(curvature > 0, lowest.clip(0, 1), slope + curvature * (0.5 - middle) < 0)
         known = (variance > _LEAST_VARIANCE) & slopes.any(axis=0)

@@ -11,6 +11,7 @@ from algorithms.auto.multi.effort import Effort, effort, planned_designs
 from algorithms.auto.multi.infill import Infill, Pick
 from algorithms.auto.multi.knobs import K
 from algorithms.auto.multi.leftovers import Leftovers
+from algorithms.auto.multi.patch import Patch
 from algorithms.auto.multi.share import ProbeShare
 from algorithms.auto.multi.start import Start
 from algorithms.auto.multi.trials import Trial, Trials, Verdict
@@ -20,7 +21,9 @@ from algorithms.base import Algorithm, Request, Settings
 from algorithms.history import History
 from algorithms.surrogates.bank import SurrogateBank
 
+_MODEL_SIZE = 100
 _SAMPLE_SIZE = 20
+_WHOLE_SAMPLES = 4
 
 
 class MultiObjectiveSearch(Algorithm):
@@ -31,13 +34,14 @@ class MultiObjectiveSearch(Algorithm):
     def __init__(self, history: History, rng: Rng, settings: Settings, surrogates: SurrogateBank) -> None:
         super().__init__(history, rng, settings, surrogates)
         assert isinstance(settings, AutoSettings)
-        self._models = OutputModels(history, surrogates, K("size", 100), "front")
+        self._models = OutputModels(history, surrogates, _MODEL_SIZE, "front")
         self._planner = CallPlanner(history, thrifty=settings.skip_calls)
         self._trials = Trials(history, self._models, self._planner)
         self._front = self._trials.front
         self._start = Start(history, rng)
         self._descent = Descent(history, self._front, rng)
-        self._infill = Infill(history, self._front, self._descent, self._models, rng)
+        self._patch = Patch(history, self._front, self._descent, self._models, rng)
+        self._infill = Infill(history, self._front, self._patch, self._models, rng)
         self._leftovers = Leftovers(history, self._front, self._models, self._planner)
         self._share = ProbeShare()
         self._news: dict[int, None] = {}
@@ -51,7 +55,7 @@ class MultiObjectiveSearch(Algorithm):
 
     def expected(self, design: int) -> Floats | None:
         trial = self._trials.under_way.get(design)
-        if trial is None or trial.forecast is None or trial.purpose == "sample":
+        if trial is None or trial.forecast is None or trial.initial:
             return None
         return trial.forecast.mean[0] if trial.forecast.modelled.any() else None
 
@@ -68,13 +72,15 @@ class MultiObjectiveSearch(Algorithm):
         if self.history.exhausted or not (room or trials.affords_another(reserve=False)):
             return None
         if (x := self._start.propose()) is not None:
-            return self._new_design(x, Trial("sample"), "initial design")
-        now = effort(self.history, feasible=len(self._front) > 0)
+            return self._initial_design(x)
+        now = effort(self.history, feasible=len(self._front) > 0, many_trades=self._descent.axes is None)
         return self._adopted_design() or self._probe(now) or self._modelled_design(now)
 
     def _choice(self, now: Effort) -> str:
         ways = [
-            "each design optimised on Gaussian processes" if now.careful else "batches screened by Gaussian processes",
+            "each design optimised on Gaussian processes"
+            if now.careful
+            else "batches screened by Gaussian processes",
             *["probes of single variables"] * now.probes,
             *["a sparse start"] * bool(self.space.sparse.any()),
             *["a focus within the thresholds"] * bool(np.isfinite(self._front.thresholds).any()),
@@ -95,7 +101,7 @@ class MultiObjectiveSearch(Algorithm):
             trials.adopt(rows)
             self._leftovers.adopt(rows)
             self._note_ended(rows)
-            self._infill.recent.extend(foreign)
+            self._patch.recent.extend(foreign)
         if len(self._front) and self._ended >= self._next_review:
             self._next_review = self._ended + min(self._ended // 20 + 1, 200)
             self._front.review(self._sample)
@@ -112,17 +118,15 @@ class MultiObjectiveSearch(Algorithm):
         design, trial, values, gain = verdict
         self._note_ended(np.array([design]))
         if trial.probe is not None:
-            own = self._descent.learn(trial.probe, design, values)
-            self._share.note_probe(own / (1 + K("fade", 0.5) * len(self._descent.trail)) if gain or self._descent.surveying or len(self._descent.trail) else 0.0)
+            self._share.note_probe(self._descent, self._descent.learn(trial.probe, design, values), gain)
             return
-        self._infill.recent.append(design)
+        self._patch.recent.append(design)
         if values is not None and gain:
             self._descent.follow(design, values)
-        if trial.purpose == "improve":
-            self._share.note_modelled(gain)
-        elif trial.purpose == "sample" and self._planner.breaks_free_constraint(design):
+        if trial.initial and self._planner.breaks_free_constraint(design):
             self._start.replace()
-        if trial.move is not None:
+        elif trial.purpose == "improve" and not trial.initial:
+            self._share.note_modelled(gain)
             self._infill.reward(trial.move, gain)
 
     def _new_design(self, x: Floats, trial: Trial, reason: str) -> Request | None:
@@ -132,6 +136,14 @@ class MultiObjectiveSearch(Algorithm):
         if trial.forecast is not None and (new != x).any():
             trial.forecast = self._models.predict(self.space.to_unit(new)[None])
         return self._trials.open(new, trial, reason)
+
+    def _initial_design(self, x: Floats) -> Request | None:
+        """The first few get every call. The others stop at the first call that rules them out."""
+        trial = Trial("sample", initial=True)
+        if self._trials.chooses and self._planner.thrifty and self._ended >= K("cheap", _WHOLE_SAMPLES):
+            self._models.refresh()
+            trial = Trial("improve", self._models.predict(self.space.to_unit(x)[None]), initial=True)
+        return self._new_design(x, trial, "initial design")
 
     def _adopted_design(self) -> Request | None:
         while found := self._leftovers.promising():
@@ -187,13 +199,16 @@ class MultiObjectiveSearch(Algorithm):
     def _modelled_design(self, now: Effort) -> Request | None:
         trials, infill = self._trials, self._infill
         if not self._picks and now.careful:
-            self._picks.append(infill.careful(now, trials.rivals(), np.array(list(trials.under_way), dtype=int)))
+            self._picks.append(
+                infill.careful(now, trials.rivals(), np.array(list(trials.under_way), dtype=int))
+            )
         elif not self._picks:
             self._picks.extend(infill.batch(now, trials.rivals()))
         while True:
             pick = self._picks.popleft()
             x = self.space.from_unit(pick.unit)
             if not self._picks or self.history.find(x) is None:
-                return self._new_design(x, Trial("improve", pick.forecast, move=pick.move), "promising design")
-            if pick.move is not None:
-                infill.reward(pick.move, 0.0)
+                return self._new_design(
+                    x, Trial("improve", pick.forecast, move=pick.move), "promising design"
+                )
+            infill.reward(pick.move, 0.0)

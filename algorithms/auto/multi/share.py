@@ -18,21 +18,26 @@ class ProbeShare:
         self._probe_rate, self._model_rate = 0.01, 0.0
         self._credit = 0.0
 
-    def note_probe(self, gain: float) -> None:
-        """Take the gain of a probe."""
-        self._probe_rate += K("memory", 0.1) * (min(gain, _LARGEST_GAIN) - self._probe_rate)
+    def note_probe(self, descent: Descent, own_gain: float, front_gain: float) -> None:
+        """Take a probe's gains, over its parent and to the front."""
+        # The first anchor may have fallen behind the front. Later ones start behind, and each serves less of it.
+        counts = bool(front_gain or descent.surveying or len(descent.trail))
+        gain = counts * own_gain / (1 + len(descent.trail) / 2)
+        self._probe_rate += 0.1 * (min(gain, _LARGEST_GAIN) - self._probe_rate)
 
     def note_modelled(self, gain: float) -> None:
         """Take the gain of a design that the models chose."""
-        self._model_rate += K("memory2", 0.04) * (min(gain, _LARGEST_GAIN) - self._model_rate)
+        self._model_rate += 0.04 * (min(gain, _LARGEST_GAIN) - self._model_rate)
 
     def probes_next(self, descent: Descent, progress: float) -> bool:
         """Whether the next design is to be a probe, when this share of the budget is spent."""
         left = 1 - progress / K("end", 0.85)
-        share = K("last", 0.05)
+        share = 0.05
         if left > 0:
             weighted = self._probe_rate * (1 + K("bias", 20) * left)
-            least = K("survey", 0.5) if descent.surveying or descent.cloud else K("rugged", 0.4) if descent.sweep.rugged.any() else share
-            share = min(max(weighted / (weighted + self._model_rate + 1e-300), least), K("most", 0.92))
+            least = (
+                0.5 if descent.surveying or descent.cloud else 0.4 if descent.sweep.rugged.any() else share
+            )
+            share = min(max(weighted / (weighted + self._model_rate + 1e-300), least), 0.92)
         turns, self._credit = divmod(self._credit + share, 1.0)
         return turns > 0

@@ -8,14 +8,16 @@ from scipy.optimize import minimize
 
 from algorithms.arrays import Floats, Rng
 from algorithms.auto.models import OutputModels
-from algorithms.auto.multi.knobs import K
 from algorithms.auto.multi.moves import zero_point
+from algorithms.space import Space
 from algorithms.task import Task
 
 _MOST_POLISHED_VARIABLES = 40
 
 
-def follow_slopes(task: Task, models: OutputModels, scale: Floats, parents: Floats, count: int, rng: Rng) -> Floats:
+def follow_slopes(
+    task: Task, models: OutputModels, scale: Floats, parents: Floats, count: int, rng: Rng
+) -> Floats:
     """Steps (count, D) from a few parents that would change the objectives by amounts drawn at random.
 
     Each is the shortest step d with G d = r, where G has the gradients of the scaled objectives and of the
@@ -25,7 +27,7 @@ def follow_slopes(task: Task, models: OutputModels, scale: Floats, parents: Floa
     ordered, zero = np.flatnonzero(space.free & ~space.label), zero_point(space)
     surface = models.surface(np.concatenate([task.objective_outputs, task.constraint_outputs]))
     children = []
-    for share in np.array_split(np.arange(count), min(count, K("bases", 4))):
+    for share in np.array_split(np.arange(count), min(count, 4)):
         parent = parents[rng.integers(len(parents))]
         values, slopes = surface(space.features(parent[None])[0])
         slopes = np.nan_to_num(slopes[:, : len(ordered)]) * ~(space.sparse & (parent == zero))[ordered]
@@ -33,16 +35,20 @@ def follow_slopes(task: Task, models: OutputModels, scale: Floats, parents: Floa
         norms = np.linalg.norm(slopes[objectives:], axis=1) + 1e-300
         room = np.minimum(values[objectives:] - task.limits[0], task.limits[1] - values[objectives:]) / norms
         near = room < 0.1 * rng.random() ** 2
-        rows = np.vstack([gradients, (slopes[objectives:] / norms[:, None])[near] * 10 * np.abs(gradients).max()])
+        rows = np.vstack(
+            [gradients, (slopes[objectives:] / norms[:, None])[near] * 10 * np.abs(gradients).max()]
+        )
         wanted = np.zeros((len(share), len(rows)))
-        wanted[:, :objectives] = rng.standard_normal((len(share), objectives)) * rng.random((len(share), 1)) ** 2 - 1
+        wanted[:, :objectives] = (
+            rng.standard_normal((len(share), objectives)) * rng.random((len(share), 1)) ** 2 - 1
+        )
         steps = _shortest(rows, wanted)
         # A variable that would leave the box at once is of no use; the others must do its share.
         place, usual = parent[ordered], steps.mean(axis=0)
         blocked = ((place <= 0) & (usual < 0)) | ((place >= 1) & (usual > 0))
         if blocked.any():
             steps = _shortest(rows * ~blocked, wanted)
-        lengths = 0.2 * np.sqrt(len(ordered)) * K("short", 0.01) ** rng.random((len(share), 1))
+        lengths = 0.2 * np.sqrt(len(ordered)) * 0.01 ** rng.random((len(share), 1))
         brood = np.tile(parent, (len(share), 1))
         brood[:, ordered] += steps * lengths / (np.linalg.norm(steps, axis=1, keepdims=True) + 1e-300)
         children.append(brood)
@@ -56,16 +62,21 @@ def _shortest(rows: Floats, wanted: Floats) -> Floats:
     return steps
 
 
+def can_polish(space: Space) -> bool:
+    """Whether there are continuous variables, and few enough for a dense solver."""
+    return 0 < int((space.free & ~space.discrete).sum()) <= _MOST_POLISHED_VARIABLES
+
+
 def polish(task: Task, models: OutputModels, scale: Floats | None, starts: Floats) -> Floats:
     """Each start (P, D) pushed to the models' own front: all objectives down alike, constraints met by a margin."""
     space = task.space
     moving = np.flatnonzero(space.free & ~space.discrete)
-    if not 0 < len(moving) <= _MOST_POLISHED_VARIABLES or not models.modelled[task.judged_outputs].all():
+    if not can_polish(space) or not models.modelled[task.judged_outputs].all():
         return starts
     polished = starts.copy()
     for start in polished:
         # The margin depends on the error where the first pass ends.
-        for _ in range(K("passes", 2) if task.constraints else 1):
+        for _ in range(2 if task.constraints else 1):
             start[moving] = _pushed(task, models, scale, start, moving)
     return polished
 
@@ -78,7 +89,7 @@ def _pushed(task: Task, models: OutputModels, scale: Floats | None, start: Float
     first, slopes = surface(point)
     norms = np.linalg.norm(slopes[:, columns], axis=1) + 1e-300
     scale, norms = norms[:count] if scale is None else scale, norms[count:]
-    margins = K("margin", 1.5) * models.predict(start[None]).error[0, task.constraint_outputs] + 1e-6 * norms
+    margins = 1.5 * models.predict(start[None]).error[0, task.constraint_outputs] + 1e-6 * norms
     margins = np.minimum(margins, (task.limits[1] - task.limits[0]) / 2)
     sides, which = np.nonzero(np.isfinite(task.limits))
     # Every row reads: factor * (output - bound) >= 0, the objectives' rows with the advance taken off.
@@ -104,9 +115,17 @@ def _pushed(task: Task, models: OutputModels, scale: Floats | None, start: Float
 
     place = start[moving]
     held = (space.sparse & (start == zero_point(space)))[moving]
-    reach = np.where(held, 0.0, K("reach", 0.3))
+    reach = np.where(held, 0.0, 0.3)
     box = [*zip(np.maximum(place - reach, 0), np.minimum(place + reach, 1), strict=True), (-10, 10)]
     limits = {"type": "ineq", "fun": lambda v: rows(v)[1], "jac": lambda v: rows(v)[2]}
     with np.errstate(all="ignore"):
-        end = minimize(loss, np.append(place, 0.0), jac=True, method="SLSQP", bounds=box, constraints=limits, options={"maxiter": K("iters", 10), "ftol": 1e-5}).x[:-1]
+        end = minimize(
+            loss,
+            np.append(place, 0.0),
+            jac=True,
+            method="SLSQP",
+            bounds=box,
+            constraints=limits,
+            options={"maxiter": 10, "ftol": 1e-5},
+        ).x[:-1]
     return np.clip(end, 0, 1) if np.isfinite(end).all() else place

@@ -4,7 +4,6 @@ import numpy as np
 
 from algorithms.arrays import Floats, Rng
 from algorithms.auto.multi.effort import planned_designs
-from algorithms.auto.multi.knobs import K
 from algorithms.history import History
 
 _MOST_DESIGNS = 14
@@ -39,7 +38,7 @@ class Start:
         history = self._history
         if self._planned is None:
             variables = np.count_nonzero(history.task.space.free)
-            wanted = min(K("start", 1) * variables + 3, _MOST_DESIGNS, len(history) + planned_designs(history) / 3)
+            wanted = min(variables + 3, _MOST_DESIGNS, len(history) + planned_designs(history) / 3)
             self._planned = self._sample(int(wanted) - int(np.count_nonzero(history.complete)))
         if self._planned:
             return self._planned.pop(0)

@@ -9,7 +9,6 @@ from scipy.spatial.distance import cdist
 
 from algorithms.arrays import Floats, Ints, Mask, Rng
 from algorithms.auto.multi.front import Front
-from algorithms.auto.multi.knobs import K
 from algorithms.history import History
 
 _MOST_ANCHORS = 40
@@ -39,7 +38,7 @@ class Trail:
             places = self._places(front.rows[drawn], front.values[drawn], axes)
         elif axes is None:
             count = len(front.scale)
-            places = K("beyond", 2.0) * (1 / count - rng.dirichlet(np.full(count, 0.5), _DRAWS))
+            places = 2 * (1 / count - rng.dirichlet(np.full(count, 0.5), _DRAWS))
         else:
             places = rng.uniform(0.02, 0.98, (_DRAWS, np.count_nonzero(axes)))
         known = self._places(np.array(list(self._values)), np.array(list(self._values.values())), axes)
@@ -78,7 +77,9 @@ class Trail:
 
     def _places(self, rows: Ints, values: Floats, axes: Mask | None) -> Floats:
         scaled = self._front.scaled(values).clip(-1e3, 1e3)
-        places: Floats = scaled - scaled.mean(axis=1, keepdims=True) if axes is None else self._history.unit[rows][:, axes]
+        places: Floats = (
+            scaled - scaled.mean(axis=1, keepdims=True) if axes is None else self._history.unit[rows][:, axes]
+        )
         return places
 
 

@@ -23,12 +23,16 @@ from algorithms.history import History, Status
 
 @dataclass
 class Trial:
-    """A design under way: why it is called, what is expected of it, and the probe or move that made it."""
+    """A design under way: why it is called, what is expected of it, and what made it.
+
+    A `whole` one gets every call, whatever they show. `hope` (M,) is the best that its objectives may be.
+    """
 
     purpose: Purpose
     forecast: Forecast | None = None
     probe: Probe | None = None
-    move: int | None = None
+    move: str | None = None
+    initial: bool = False
     whole: bool = False
     hope: Floats | None = None
 
@@ -65,7 +69,11 @@ class Trials:
     def open(self, design: int | Floats, trial: Trial, reason: str) -> Request | None:
         """The first calls on a new design, or the next on a known one."""
         known = design if isinstance(design, int) else None
-        plan = self._plan(known, trial) if self.chooses or known is not None else Plan(self._task.required, reason)
+        plan = (
+            self._plan(known, trial)
+            if self.chooses or known is not None
+            else Plan(self._task.required, reason)
+        )
         if plan is None:
             return None
         if trial.forecast is not None and trial.probe is None:
@@ -101,7 +109,11 @@ class Trials:
         if self._trusted.pop(design, None) is not None:
             self._rebuild()
             return None
-        gain = 0.0 if values is None or (trial.purpose == "confirm" and not complete) else self.front.offer(design, values)
+        gain = (
+            0.0
+            if values is None or (trial.purpose == "confirm" and not complete)
+            else self.front.offer(design, values)
+        )
         if not self.chooses:
             self.measured.rows, self.measured.values = self.front.rows, self.front.values
         if values is not None and not complete and design in self.front.rows:
@@ -202,7 +214,12 @@ class Trials:
         task, planner = self._task, self._planner
         checks = set(task.owner[task.constraint_outputs].tolist())
         cheap = [e for e in checks if planner.price(None, [e]) <= 0.25 * planner.costs[self._required].max()]
-        if design is not None and (task.excess(self._history.y[design])[np.isin(task.owner[task.constraint_outputs], cheap)] > 0).any():
+        if (
+            design is not None
+            and (
+                task.excess(self._history.y[design])[np.isin(task.owner[task.constraint_outputs], cheap)] > 0
+            ).any()
+        ):
             return None
         first = tuple(e for e in plan.evaluators if e in cheap)
         return Plan(first, plan.reason) if first else plan
@@ -216,7 +233,9 @@ class Trials:
             known = np.where(np.isnan(values), front.ideal - front.scale, values)
             leads = front.gaps(known, without=design)
             if trial.probe is not None:
-                leads = np.maximum(leads, trial.probe.aim.level(trial.probe.base) - trial.probe.aim.level(known))
+                leads = np.maximum(
+                    leads, trial.probe.aim.level(trial.probe.base) - trial.probe.aim.level(known)
+                )
             return np.where((task.excess(y) > 0).any(axis=1), -np.abs(leads), leads)
 
         return gain
@@ -224,6 +243,10 @@ class Trials:
     def _presumed(self, design: int, y: Floats, trial: Trial) -> Floats:
         """Outputs (K,) with the models' values for the skipped ones, unless the design failed."""
         planner = self._planner
-        if trial.forecast is None or trial.purpose == "sample" or planner.readings.failed(np.array([design]))[0]:
+        if (
+            trial.forecast is None
+            or trial.purpose == "sample"
+            or planner.readings.failed(np.array([design]))[0]
+        ):
             return y
         return np.where(np.isnan(y), trial.forecast.mean[0], y)

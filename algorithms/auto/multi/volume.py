@@ -14,10 +14,10 @@ from algorithms.arrays import Floats
 class OpenVolume:
     """The region between `floor` and `reference` (M,) that none of `members` (A, M) dominates."""
 
-    def __init__(self, members: Floats, floor: float, reference: Floats) -> None:
+    def __init__(self, members: Floats, floor: Floats, reference: Floats) -> None:
         members = members[(members < reference).all(axis=1)]
         members = members[np.argsort(members[:, -1], kind="stable")]
-        low, high = np.full((1, len(reference)), floor), reference[None].astype(float)
+        low, high = floor[None].astype(float), reference[None].astype(float)
         for member in members:
             hit = (member < high).all(axis=1)
             lows, highs, rest_low, rest_high = [low[~hit]], [high[~hit]], low[hit], high[hit]
