@@ -108,8 +108,7 @@ class Jobs:
         answers = [line.removeprefix(on_head.ANSWER) for line in lines if line.startswith(on_head.ANSWER)]
         if not answers:
             raise RunError(f"the job {job} failed on the cluster: {(details.message or '')[-2000:]}")
-        with suppress(RunError), self._errors():
-            self.client.delete_job(job)
+        # The job stays in the list: Ray would bring one that is deleted this early back as failed.
         answer: dict[str, Any] = json.loads(answers[-1])
         if "refusal" in answer:
             raise InputError(answer["refusal"])

@@ -17,6 +17,7 @@ import sqlite3
 import stat
 import sys
 import tempfile
+import time
 import zipfile
 from collections.abc import Callable
 from contextlib import ExitStack, closing, suppress
@@ -29,6 +30,7 @@ ANSWER, DATA = "answer: ", "data: "
 
 _MOST_KEPT_BYTES = 50 * 10**6
 _MOST_ARCHIVE_BYTES = 500 * 10**6
+_SECONDS_TO_FETCH = 900
 
 
 class Refusal(Exception):
@@ -96,6 +98,7 @@ def _writes_to(descriptor: Path, file: Path) -> bool:
 
 def pack(folder: Path, request: dict[str, Any]) -> dict[str, Any]:
     """Print the run as a zip archive, unless the submitter sees this very state of it already."""
+    _drop_old_archives()
     journal = folder / request["journal"]
     if not journal.is_file():
         return {"seen": False}
@@ -120,6 +123,14 @@ def pack(folder: Path, request: dict[str, Any]) -> dict[str, Any]:
             while block := file.read(3 * 2**14):
                 print(DATA + base64.b64encode(block).decode())
     return {"seen": False, "kept_left_out": too_many}
+
+
+def _drop_old_archives() -> None:
+    """Each earlier answer lies in its job's log, which Ray never deletes, beside the log of this one."""
+    with suppress(OSError):
+        for log in Path("/proc/self/fd/1").readlink().parent.glob("job-driver-orchestrator-pack-*.log"):
+            if log.stat().st_mtime < time.time() - _SECONDS_TO_FETCH:
+                log.unlink()
 
 
 def state_of(journal: Path) -> str:

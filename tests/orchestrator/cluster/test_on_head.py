@@ -2,6 +2,7 @@
 
 import fcntl
 import json
+import os
 import signal
 import socket
 import subprocess
@@ -54,7 +55,7 @@ def held(folder, text):
         yield
 
 
-needs_proc = pytest.mark.skipif(sys.platform != "linux", reason="elsewhere, Ray is asked to stop the job")
+needs_proc = pytest.mark.skipif(sys.platform != "linux", reason="needs /proc")
 
 
 @needs_proc
@@ -114,6 +115,20 @@ def test_a_copy_follows_a_run_that_goes_on(tmp_path):
         assert fetch(Head(), str(tmp_path / "run"), copy, True, print) == copy
         assert RunRecord(copy).outcomes == RunRecord(tmp_path / "run").outcomes != []
     run.stop()
+
+
+@needs_proc
+def test_old_copies_do_not_pile_up_in_the_heads_logs(tmp_path):
+    old, recent, own = (tmp_path / f"job-driver-orchestrator-pack-{number}.log" for number in range(3))
+    other = tmp_path / "job-driver-study-0.log"
+    for path in (old, recent, other):
+        path.touch()
+    for path in (old, other):
+        os.utime(path, (0, 0))
+    request = json.dumps({"task": "pack", "folder": str(tmp_path / "run"), "journal": "none"})
+    with own.open("w") as log:
+        subprocess.run([sys.executable, "-S", on_head.__file__, request], stdout=log, check=True)
+    assert set(tmp_path.iterdir()) == {recent, own, other}
 
 
 def test_a_shared_folder_is_not_copied(tmp_path):
