@@ -19,12 +19,12 @@ fail() {
     exit "${2:-1}"
 }
 [[ $workers =~ ^[1-9][0-9]*$ ]] || fail "usage: $0 [WORKERS]" 2
-python -c 'import flask_wtf' 2>/dev/null ||
-    fail "Activate the environment, and install what MLflow's login needs: pip install 'mlflow[auth]'" 2
+command -v ray >/dev/null || fail "Activate the environment that has saea-orchestrator." 2
 for port in "$ray_port" "$dashboard_port" "$mlflow_port"; do
     python -c 'import socket, sys; socket.create_server(("127.0.0.1", int(sys.argv[1])))' "$port" 2>/dev/null ||
         fail "Port $port is taken: set RAY_PORT, DASHBOARD_PORT or MLFLOW_PORT." 2
 done
+python -c 'import flask_wtf' 2>/dev/null || fail "Install what MLflow's login needs: pip install 'mlflow[auth]'" 2
 
 mkdir -p "$state/logs"
 state=$(cd "$state" && pwd)
