@@ -1,7 +1,6 @@
 """Opening a store: creating a SQLite one safely, and finding a run's place in it."""
 
 import fcntl
-import itertools
 import os
 import sqlite3
 import uuid
@@ -42,7 +41,8 @@ def experiment_id(client: "MlflowClient", store: Store, name: str, beside: Path)
     location = None
     if store.is_database:
         location = (store.artifacts(beside) / safe_keys([name])[0]).as_uri()
-    for number in itertools.count(1):
+    number = 1
+    while True:
         # A deleted experiment keeps its name, and restoring it would bring back runs that are not wanted.
         free_name = name if number == 1 else f"{name} ({number})"
         experiment = client.get_experiment_by_name(free_name)
@@ -56,8 +56,8 @@ def experiment_id(client: "MlflowClient", store: Store, name: str, beside: Path)
                 if experiment is None:
                     raise
         if experiment.lifecycle_stage == "active":
-            break
-    return str(experiment.experiment_id)
+            return str(experiment.experiment_id)
+        number += 1
 
 
 def _create(database: Path) -> None:

@@ -103,7 +103,7 @@ class Mirror:
         """Learn the `ids` of a run that another process mirrors, if it is in the store yet."""
         with self._connected() as client:
             experiment, run = self._search(client)
-            self.ids = (experiment, run and run.info.run_id)
+            self.ids = (experiment, run.info.run_id if run else None)
 
     def was_deleted(self, run_id: str | None) -> bool:
         """Whether the store has this run in its bin."""

@@ -81,7 +81,7 @@ class LocalServer:
 
     def wait(self) -> None:
         """Return when it has been stopped."""
-        if self._process.wait() > 0:
+        if (self._process.wait() or 0) > 0:
             raise self._failure("stopped")
 
     def _failure(self, what: str) -> RunError:

@@ -63,7 +63,8 @@ def _scatter(facts: Facts, knee: int) -> Picture:
     ]
     for panel, (across, up) in zip(axes, views, strict=True):
         for _, rows, colour, size in layers:
-            dots(panel, *values[thinned(rows, MOST_DOTS)][:, [across, up]].T, colour, size)
+            drawn = values[thinned(rows, MOST_DOTS)]
+            dots(panel, drawn[:, across], drawn[:, up], colour, size)
         panel.set(xlim=limits[across], ylim=limits[up], xlabel=_goal(facts, across), ylabel=_goal(facts, up))
     drawing.legend(figure, [(name, colour) for name, rows, colour, _ in reversed(layers) if len(rows)])
     return Picture(figure, "Designs with every objective and constraint measured.")

@@ -85,7 +85,7 @@ def _standings(facts: Facts) -> list[_Standing]:
 
 
 def _table(facts: Facts, standings: list[_Standing]) -> Grid:
-    solution, rows = facts.chosen, []
+    solution, rows = facts.chosen, list[list[str | Cell]]()
     for standing in standings[:_MOST_ROWS]:
         name, measured = standing.name, len(standing.margins)
         verdict, at_best = Cell(), ["", ""]

@@ -67,7 +67,7 @@ def answer(facts: Facts) -> Answer:
         return Answer(f"Yes: {change}{relative}. {last}", blocks)
     reached = curve.spent[abs(curve.value - curve.value[0]) >= _NEARLY_ALL * whole_gain][0]
     return Answer(
-        f"Barely: {change}. {_NEARLY_ALL:.0%} of all gain had come after {_spending(facts, reached)}.", blocks
+        f"Barely: {change}. {_NEARLY_ALL:.0%} of all gain had come by {_spending(facts, reached)}.", blocks
     )
 
 
@@ -79,7 +79,7 @@ def _spending(facts: Facts, spent: float) -> str:
 def picture(facts: Facts) -> Picture | None:
     """The best so far against the budget spent."""
     curve = _main_curve(facts)
-    return curve and _picture(facts, curve)
+    return _picture(facts, curve) if curve else None
 
 
 def _main_curve(facts: Facts) -> _Curve | None:

@@ -70,6 +70,9 @@ def answer(facts: Facts) -> Answer:
         if (names := [score.name for score, its in zip(scores, verdicts, strict=True) if its == verdict])
     ]
     text = f"Their predictions were {'; '.join(clauses)}." if clauses else "It is too early to say."
+    harmless = [s.name for s in scores if s.verdict.text == "poor" and _right_side(facts, s) == 1]
+    if harmless:
+        text += f" Even so, those for {listed(harmless)} were always on the right side of the limit."
     note = (
         "Each prediction was recorded before its call, so this is trust where the search has been. "
         f"Good is a rank correlation of {_GOOD} or more, or three in four errors within {_SMALL_ERROR:.0%} "
@@ -99,15 +102,20 @@ def _scores(facts: Facts) -> list[_Score]:
     return sorted(scores, key=lambda score: (score.name not in facts.objective_names, score.output))
 
 
+def _right_side(facts: Facts, score: _Score) -> float | None:
+    """The share of a constraint's predictions that told rightly whether it would be met."""
+    for limit in facts.task.constraints:
+        if limit.output == score.output:
+            foreseen, met = ((limit.low <= v) & (v <= limit.high) for v in (score.predicted, score.measured))
+            return float(np.mean(foreseen == met))
+    return None
+
+
 def _table(facts: Facts, scores: list[_Score]) -> Grid:
-    constraints = {constraint.output: constraint for constraint in facts.task.constraints}
     rows: list[list[str | Cell]] = []
     for score in scores[:_MOST_ROWS]:
-        errors, side = score.errors, Cell()
-        if limit := constraints.get(score.output):
-            foreseen, met = ((limit.low <= v) & (v <= limit.high) for v in (score.predicted, score.measured))
-            right = float(np.mean(foreseen == met))
-            side = Cell(percent(right), bar=right)
+        errors, right = score.errors, _right_side(facts, score)
+        side = Cell() if right is None else Cell(percent(right), bar=right)
         medians = [f"{np.median(part):.3g}" for part in (errors, errors[len(errors) * 3 // 4 :])]
         correlation = "" if math.isnan(score.correlation) else f"{score.correlation:.2f}"
         within = (
@@ -115,7 +123,7 @@ def _table(facts: Facts, scores: list[_Score]) -> Grid:
         )
         rows.append([score.name, score.verdict, f"{len(errors):,}", correlation, within, *medians, side])
     header = ["Output", "Trust", "Predictions", "Rank correlation", "3 in 4 errors within", "Median error"]
-    header += ["In the last quarter", "Right side of the limit" if constraints else ""]
+    header += ["In the last quarter", "Right side of the limit" if facts.task.constraints else ""]
     return Grid("", header, rows, len(scores) - len(rows), 2, folded=len(rows) > 40)
 
 
@@ -125,9 +133,11 @@ def _picture(facts: Facts, scores: list[_Score]) -> Picture:
     for axes, score in zip(panels, drawn, strict=True):
         rows = thinned(np.arange(len(score.measured)), _DOTS_A_PANEL)
         ends = drawing.view_range(score.measured[score.usual])
-        pairs = np.clip([score.measured, score.predicted], *ends)
+        across, up = np.clip([score.measured, score.predicted], *ends)
         for part, colour in zip(np.split(rows, [len(rows) // 2]), (GREY, BLUE), strict=True):
-            dots(axes, *pairs[:, part], colour, 22 if len(rows) < 100 else 10, alpha=0.75, clip_on=False)
+            dots(
+                axes, across[part], up[part], colour, 22 if len(rows) < 100 else 10, alpha=0.75, clip_on=False
+            )
         axes.plot(ends, ends, color=INK, linewidth=0.7)
         for limit in facts.task.limits[:, facts.task.constraint_outputs == score.output].flat:
             if ends[0] < limit < ends[1]:

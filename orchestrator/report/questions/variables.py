@@ -11,7 +11,7 @@ from orchestrator.report.parts import Answer, Picture, listed, percent
 from orchestrator.report.sensitivity import FEWEST_DESIGNS, MOST_VARIABLES, Sensitivity, sensitivity
 
 _MOST_OUTPUTS, _MOST_ROWS = 16, 20
-_LEAST_FIT = 0.7
+_LEAST_FIT, _DESIGNS_A_VARIABLE = 0.7, 3
 _NOTABLE, _VISIBLE = 0.05, 0.005
 
 
@@ -20,11 +20,14 @@ def answer(facts: Facts) -> Answer:
     task, record = facts.task, facts.record
     judged = list(dict.fromkeys([*task.objective_outputs, *task.constraint_outputs]))
     found: dict[str, Sensitivity] = {}
+    scant = set()
     for output in judged[:_MOST_OUTPUTS]:
         rows = facts.scattered(output)
         rows = rows[facts.usual(output)[rows]]
         if estimate := sensitivity(task.space, record.x[rows], drawing.drawable(record.y[rows, output])):
             found[facts.layout.output_names[output]] = estimate
+            if len(rows) < _DESIGNS_A_VARIABLE * min(task.space.free.sum(), MOST_VARIABLES):
+                scant.add(facts.layout.output_names[output])
     if not found:
         return Answer(
             f"It is too early to say: that takes {FEWEST_DESIGNS} unlike designs whose values differ."
@@ -41,6 +44,8 @@ def answer(facts: Facts) -> Answer:
         "designs. An output is left out unless the model ranks designs that it has not seen with a "
         f"correlation of {_LEAST_FIT} or more."
     )
+    if rough := [name for name in trusted if name in scant]:
+        note += f" The shares for {listed(rough)} rest on few designs, and are rough."
     if task.space.free.sum() > MOST_VARIABLES:
         note += f" Only the {MOST_VARIABLES} variables with the most effect on their own are modelled."
     if len(judged) > _MOST_OUTPUTS:

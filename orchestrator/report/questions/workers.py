@@ -48,7 +48,7 @@ def answer(facts: Facts) -> Answer:
     text += "." if math.isnan(share) else f", which used {percent(share)} of the capacity."
     text += f" The search took {duration(sum(ask.seconds for ask in record.asks()))} to choose the calls."
     if record.stop_reason == "running":
-        text += f" Not shown: {counted(len(record.in_flight()), 'call')} in flight."
+        text += f" Not shown: {counted(len(record.pending), 'pending call')}."
     return Answer(text, [_picture(facts, timeline), _table(timeline)])
 
 

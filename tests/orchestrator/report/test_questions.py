@@ -93,7 +93,10 @@ def test_a_surrogate_that_orders_designs_wrongly_is_poor(tmp_path):
     run = WrittenRun(tmp_path, bracket()).add(30, skipping=1)
     for design in range(30):
         run.end(run.call(design, 1, expected=[-design]), stored.DONE, [design])
-    assert ask(surrogates, run).text == "Their predictions were good for mass; poor for frequency."
+    assert ask(surrogates, run).text == (
+        "Their predictions were good for mass; poor for frequency. "
+        "Even so, those for frequency were always on the right side of the limit."
+    )
 
 
 def test_failures_that_differ_in_a_number_are_one_kind(tmp_path):
