@@ -17,12 +17,10 @@ from algorithms.auto.multi.cloud import Cloud
 from algorithms.auto.multi.front import Front
 from algorithms.auto.multi.profiles import Profiles
 from algorithms.auto.multi.sweep import Sweep
+from algorithms.auto.multi.trades import FLAT, TOLERATED_LOSS, Trades, exchange
 from algorithms.auto.multi.trail import Trail
 from algorithms.history import History
 
-#: The most that a step may lose in some objectives for each unit gained in the others.
-_TOLERATED_LOSS = 0.1
-_FLAT = 1e-9
 _IDLE_VISITS = 8
 _CLOUD_DESIGNS_A_VARIABLE = 40
 _MOST_CLOUD_VARIABLES = 100
@@ -50,8 +48,7 @@ class Descent:
         self._space = space = history.task.space
         self.anchor: int | None = None
         self.sweep, self.trail = Sweep(history, rng), Trail(history, front, rng)
-        #: Which variables have traded one objective for another, (D,).
-        self.trades = np.zeros(space.dimension, dtype=bool)
+        self._trades = Trades(space.dimension, front)
         self.profiles = Profiles(space.dimension, len(front.scale))
         self.cloud: Cloud | None = None
         self._values = np.empty(0)
@@ -61,9 +58,14 @@ class Descent:
         self._coupled, self._summed_rise, self._next_cloud = np.empty(0, dtype=int), 0.0, 0
 
     @property
+    def trades(self) -> Mask:
+        """The variables that lead along the front, (D,)."""
+        return self._trades.strong
+
+    @property
     def axes(self) -> Mask | None:
-        """The trade-off variables; None once they are more than a front of M - 1 dimensions can use."""
-        return self.trades if np.count_nonzero(self.trades) < 2 * len(self._front.scale) else None
+        """`trades`, or None if they are too many to tell where on the front a design lies."""
+        return None if self._trades.many else self.trades
 
     @property
     def surveying(self) -> bool:
@@ -130,17 +132,11 @@ class Descent:
             len(self.trail) > 0 and not self._aim.steers and (self._space.free > self.trades).any()
         )
 
-    def _gain(self, values: Floats, base: Floats) -> float:
-        if self._aim.steers:
-            gain = -self._aim.rise(values, base)
-        else:
-            won, lost = self._exchange(values, base)
-            gain = (won - lost) / len(values) * (lost <= _TOLERATED_LOSS * won)
-        return gain if gain > _FLAT else 0.0
-
-    def _exchange(self, values: Floats, base: Floats) -> tuple[float, float]:
-        change = (values - base) / self._front.scale
-        return float(-change[change < 0].sum()), float(change[change > 0].sum())
+    def _gain(self, values: Floats, base: Floats, *, slide: bool = False) -> float:
+        """The fall in level. Unless the aim steers or a `slide` is allowed, no objective may lose much."""
+        gain = -self._aim.rise(values, base)
+        won, lost = exchange((values - base) / self._front.scale)
+        return gain if gain > FLAT and (slide or self._aim.steers or lost <= TOLERATED_LOSS * won) else 0.0
 
     def _learn_line(self, probe: Probe, variable: int, row: int, values: Floats | None) -> float:
         assert self.anchor is not None
@@ -152,17 +148,17 @@ class Descent:
             if not self._space.label[variable]:
                 start, end = self._history.unit[[probe.parent, row], variable]
                 self.profiles.note(variable, start, end, values - probe.base)
-            less, more = sorted(self._exchange(values, probe.base))
-            trade = less > max(_TOLERATED_LOSS * more, _FLAT)
-            self.trades[variable] |= trade
+            trade = self._trades.note(variable, values - probe.base)
+            if self._trades.many != self._aim.steers:
+                self.sweep.set_aside(variable)
+                self.sweep.recall(self.trades)
+                self.start(self.anchor, self._values)
+                return 0.0
             if trade and not self._aim.steers:
                 self.sweep.set_aside(variable, for_long=True)
-                if self.axes is None:
-                    self.sweep.recall(self.trades)
-                    self.start(self.anchor, self._values)
                 return 0.0
-            gain, rise = self._gain(values, probe.base), self._aim.rise(values, probe.base)
-            rise *= abs(rise) > _FLAT
+            gain, rise = self._gain(values, probe.base, slide=True), self._aim.rise(values, probe.base)
+            rise *= abs(rise) > FLAT
         gain = self.sweep.record(variable, probe.parent, row, rise, gain)
         if gain and values is not None:
             if self._pruning and value == 0:
