@@ -5,7 +5,7 @@ import os
 import socket
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from orchestrator.errors import InputError
@@ -60,6 +60,16 @@ def is_running(folder: Path) -> bool:
             return not _try_lock(file.fileno(), fcntl.LOCK_SH)
     except OSError:
         return False
+
+
+def handover_bytes(folder: Path) -> int:
+    """The size of the prerequisites' files that a run holds."""
+    total = 0
+    for path in (folder / HANDOVER).glob("*"):
+        # A running driver deletes them as they are used.
+        with suppress(OSError):
+            total += path.stat().st_size
+    return total
 
 
 def write_whole(path: Path, content: bytes) -> None:

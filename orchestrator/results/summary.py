@@ -8,11 +8,13 @@ import numpy as np
 
 from algorithms.task import Constraint
 from orchestrator.journal import format as stored
+from orchestrator.journal.folder import HANDOVER, handover_bytes
 from orchestrator.journal.reader import RunRecord
 from orchestrator.results.result import Result, Solution
 from orchestrator.results.wording import amount, counted, duration, pairs, printable, shown
 
 _MOST_ROWS = 40
+_BYTES_WORTH_A_MENTION = 10**8
 _HEADLINES = {
     "budget": "spent its budget",
     "space exhausted": "ended with the space exhausted",
@@ -50,6 +52,10 @@ def summary_lines(record: RunRecord, result: Result) -> list[str]:
         "",
         f"Results: {result.folder}",
     ]
+    if (held := handover_bytes(result.folder)) >= _BYTES_WORTH_A_MENTION:
+        lines.append(
+            f"{HANDOVER}/ holds {held / 1e9:.1f} GB of prerequisites' files, in case the run goes on."
+        )
     if result.stop_reason in ("interrupted", "error", "killed"):
         lines.append(f"Continue with: orchestrator resume {result.folder}")
     return [printable(line) for line in lines]

@@ -18,6 +18,7 @@ from orchestrator.journal.reader import RunRecord
 from orchestrator.journal.writer import Journal
 from orchestrator.results.result import Result, result_of, write_result
 from orchestrator.results.summary import summary_lines
+from orchestrator.results.wording import counted
 from orchestrator.run.coordinator import Coordinator, Stop
 from orchestrator.run.interrupts import Interrupts
 from orchestrator.run.opening import Claim, claim_folder
@@ -154,11 +155,12 @@ def _backend(
 
 def _opening_line(record: RunRecord, backend: Backend) -> str:
     study = record.study
-    verb = "Running" if len(record.legs) == 1 else f"Resuming, after {int(record.charged.sum()):,} calls,"
+    made, workers = counted(int(record.charged.sum()), "call"), backend.capacity().workers
+    verb = "Running" if len(record.legs) == 1 else f"Resuming, after {made},"
+    room = f"up to {workers} at once" if workers else "no worker yet"
     mode = f"batches of {study.batch_size}" if study.mode == "batch" else "async"
     return (
-        f"{verb} {study.name}: {study.algorithm.name}, seed {record.seed}, {mode}, "
-        f"{study.backend}, up to {backend.capacity().workers} at once."
+        f"{verb} {study.name}: {study.algorithm.name}, seed {record.seed}, {mode}, {study.backend}, {room}."
     )
 
 

@@ -188,3 +188,13 @@ def test_a_run_folder_outlives_the_temporary_folder_of_a_ray_job(tmp_path, monke
     assert orchestrator.optimize(plain_study(), progress=False).folder.parent == home / "runs"
     assert orchestrator.optimize(plain_study(), out="mine", progress=False).folder == home / "mine"
     assert list(job.iterdir()) == []
+
+
+def test_the_summary_says_when_prerequisites_files_take_much_space(tmp_path, capsys):
+    orchestrator.optimize(plain_study(), out=tmp_path / "run")
+    assert "handover" not in capsys.readouterr().err
+    (tmp_path / "run/handover").mkdir()
+    with (tmp_path / "run/handover/0-0").open("wb") as sparse:
+        sparse.truncate(2 * 10**8)
+    orchestrator.optimize(plain_study(), out=tmp_path / "run", resume=True)
+    assert "handover/ holds 0.2 GB" in capsys.readouterr().err
