@@ -121,8 +121,9 @@ class Descent:
             and abs(probe.aim.rise(values, probe.base) / self._summed_rise - 1) > 0.1
         ):
             self.cloud = Cloud(self._history.unit[self.anchor, self._coupled], self._rng)
-        elif self._gain(values, self._values):
+        elif gain := self._gain(values, self._values):
             self.anchor, self._values = row, values
+            return gain * (probe.change == "cloud")
         return 0.0
 
     @property

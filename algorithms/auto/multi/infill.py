@@ -41,7 +41,7 @@ class Infill:
         self._history, self._front, self._patch = history, front, patch
         self._models, self._rng, self._task = models, rng, history.task
         self._gains, self._tries = np.zeros(len(MOVES)), np.zeros(len(MOVES))
-        self._miss_rate = 0.3
+        self._miss_rate, self._last_ideal = 0.3, front.ideal
 
     def reward(self, move: str | None, gain: float) -> None:
         """Note how far a pick has advanced the front."""
@@ -103,8 +103,10 @@ class Infill:
     def _rating(self, stock: Stock, rivals: Floats, under_way: Ints) -> Callable[[Floats], Floats]:
         """Points (C, D) -> ln(merit), less next to known designs and, after misses, far from good ones."""
         history, front, rng = self._history, self._front, self._rng
-        # The reference point of the volume varies, so that some designs go to the ends of the front.
-        reach = 4.0 ** rng.random() ** 2 if rng.random() > 0.15 else np.inf
+        # The reference point of the volume varies, so that some designs go to the ends of the front: more while it grows.
+        growing = (front.scaled(self._last_ideal) > 0.05).any()
+        self._last_ideal = front.ideal
+        reach = 4.0 ** rng.random() ** 2 if rng.random() > (K("grow", 0.6) if growing else 0.15) else np.inf
         by_volume = len(front.scale) <= 3 or (len(front.scale) == 4 and len(front) + len(rivals) < 50)
         merit = Merit(self._task, front, rivals, reach if by_volume else 0.0)
         caution = K("near", _MOST_CAUTION) * self._miss_rate * rng.random() * bool(len(front))

@@ -9,6 +9,7 @@ from scipy.special import log_ndtr
 from algorithms.arrays import Floats
 from algorithms.auto.models import Forecast
 from algorithms.auto.multi.front import Front
+from algorithms.auto.multi.knobs import K
 from algorithms.auto.multi.volume import OpenVolume
 from algorithms.task import Task
 
@@ -65,7 +66,7 @@ class Merit:
             )
             limits = front.scaled(front.limits)
             reference = np.where(np.isfinite(limits), limits, worst)
-            self._volume = OpenVolume(members, -0.3 * ~floored, reference)
+            self._volume = OpenVolume(members, -K("low", 0.25) * (reference if K("prop", 1) else 1.2) * ~floored, reference)
 
     def __call__(self, forecast: Forecast) -> Floats:
         """ln of the worth of each candidate, (C,)."""

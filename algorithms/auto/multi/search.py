@@ -7,7 +7,7 @@ import numpy as np
 from algorithms.arrays import Floats, Ints, Rng
 from algorithms.auto.models import OutputModels
 from algorithms.auto.multi.descent import Descent
-from algorithms.auto.multi.effort import Effort, effort, planned_designs
+from algorithms.auto.multi.effort import Effort, careful_designs, effort, planned_designs
 from algorithms.auto.multi.infill import Infill, Pick
 from algorithms.auto.multi.knobs import K
 from algorithms.auto.multi.leftovers import Leftovers
@@ -48,7 +48,7 @@ class MultiObjectiveSearch(Algorithm):
         self._picks: deque[Pick] = deque()
         self._sample = np.empty((0, len(self.task.objectives)))
         self._ended = self._next_review = self._next_fit = 0
-        self.notes.append(self._choice(effort(history)))
+        self.notes.append(self._choice())
 
     def tell(self, design: int, evaluator: int) -> None:
         self._news[design] = None
@@ -76,17 +76,23 @@ class MultiObjectiveSearch(Algorithm):
         now = effort(self.history, feasible=len(self._front) > 0, many_trades=self._descent.axes is None)
         return self._adopted_design() or self._probe(now) or self._modelled_design(now)
 
-    def _choice(self, now: Effort) -> str:
-        ways = [
-            "each design optimised on Gaussian processes"
-            if now.careful
-            else "batches screened by Gaussian processes",
-            *["probes of single variables"] * now.probes,
-            *["a sparse start"] * bool(self.space.sparse.any()),
-            *["a focus within the thresholds"] * bool(np.isfinite(self._front.thresholds).any()),
-            *["only the calls that may change a decision"] * (self._trials.chooses and self._planner.thrifty),
-        ]
-        return f"auto: {len(self.task.objectives)} objectives, so {', '.join(ways)}"
+    def _choice(self) -> str:
+        """The one line that tells the user how the search will go."""
+        history, probes = self.history, effort(self.history).probes
+        careful = int(careful_designs(history, probes=probes))
+        way = f"{careful} designs optimised on Gaussian processes, then batches screened by them"
+        if careful >= planned_designs(history):
+            way = "each design optimised on Gaussian processes"
+        elif careful < _SAMPLE_SIZE:
+            way = "batches screened by Gaussian processes"
+        extras = {
+            "probes of single variables": probes or careful < planned_designs(history),
+            "a sparse start": self.space.sparse.any(),
+            "a focus within the thresholds": np.isfinite(self._front.thresholds).any(),
+            "only the calls that may change a decision": self._trials.chooses and self._planner.thrifty,
+        }
+        ways = "; ".join([way, *(extra for extra, holds in extras.items() if holds)])
+        return f"auto for {len(self.task.objectives)} objectives: {ways}"
 
     def _read_news(self) -> None:
         history, trials, foreign = self.history, self._trials, []

@@ -1,10 +1,12 @@
 """How the designs are shared between probes and the models."""
 
 from algorithms.auto.multi.descent import Descent
-from algorithms.auto.multi.knobs import K
 
 # A single leap says little of the next design, so a gain counts for at most this much of the front's scale.
 _LARGEST_GAIN = 0.2
+_EARLY_WORTH = 20
+#: The share of the budget after which probes are rare.
+_SPREADING_FROM = 0.85
 
 
 class ProbeShare:
@@ -31,10 +33,10 @@ class ProbeShare:
 
     def probes_next(self, descent: Descent, progress: float) -> bool:
         """Whether the next design is to be a probe, when this share of the budget is spent."""
-        left = 1 - progress / K("end", 0.85)
+        left = 1 - progress / _SPREADING_FROM
         share = 0.05
         if left > 0:
-            weighted = self._probe_rate * (1 + K("bias", 20) * left)
+            weighted = self._probe_rate * (1 + _EARLY_WORTH * left)
             least = (
                 0.5 if descent.surveying or descent.cloud else 0.4 if descent.sweep.rugged.any() else share
             )

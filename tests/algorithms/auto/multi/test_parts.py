@@ -1,0 +1,128 @@
+"""The numerical parts, each against a slow or exact reference."""
+
+import moocore
+import numpy as np
+import pytest
+
+from algorithms.auto.multi.cloud import Cloud
+from algorithms.auto.multi.front import MOST_MEMBERS, Front, gaps
+from algorithms.auto.multi.line import WIDE, Line
+from algorithms.auto.multi.profiles import Profiles
+from algorithms.auto.multi.trades import Trades
+from algorithms.auto.multi.trail import Trail
+from algorithms.auto.multi.volume import OpenVolume
+from algorithms.history import Allowance, History
+from tests.algorithms.auto.multi.runs import make_task
+
+
+@pytest.fixture(params=range(4))
+def rng(request):
+    return np.random.default_rng(request.param)
+
+
+def empty_front(objectives):
+    return Front(np.full(objectives, np.inf))
+
+
+def test_a_gap_is_positive_exactly_where_nothing_dominates(rng):
+    candidates, members = rng.random((200, 3)), rng.random((15, 3))
+    dominated = (members <= candidates[:, None]).all(axis=2).any(axis=1)
+    assert ((gaps(candidates, members) <= 0) == dominated).all()
+
+
+def test_offered_or_merged_the_members_are_the_non_dominated_designs(rng):
+    values, offered, merged = rng.integers(6, size=(80, 3)).astype(float), empty_front(3), empty_front(3)
+    for row, value in enumerate(values):
+        offered.offer(row, value)
+    merged.merge(np.arange(80), values)
+    expected = sorted(values[moocore.is_nondominated(values)].tolist())
+    assert sorted(offered.values.tolist()) == sorted(merged.values.tolist()) == expected
+
+
+def test_a_crowded_front_is_thinned_and_keeps_its_ends():
+    values, front = np.random.default_rng(0).dirichlet(np.ones(5), 3 * MOST_MEMBERS), empty_front(5)
+    front.merge(np.arange(len(values)), values)
+    assert MOST_MEMBERS / 2 < len(front) <= MOST_MEMBERS
+    assert (front.values.min(axis=0) == values.min(axis=0)).all()
+
+
+def test_a_stray_does_not_stretch_the_scale():
+    front, shares = empty_front(2), np.linspace(0, 1, 9)
+    front.merge(np.arange(10), np.vstack([np.column_stack([shares, 1 - shares]), [-1e-9, 500]]))
+    front.review(np.array([[1.0, 2.0], [2.0, 1.0], [2.0, 2.0]]))
+    assert front.scale == pytest.approx([1, 1])
+
+
+@pytest.mark.parametrize("objectives", [2, 3, 4])
+def test_the_expected_gain_is_the_mean_of_exact_gains(objectives, rng):
+    members, corner = rng.dirichlet(np.ones(objectives), 8), np.ones(objectives)
+    mean = np.full((1, objectives), 0.8 / objectives)
+    volume, before = OpenVolume(members, -2 * corner, corner), moocore.hypervolume(members, ref=corner)
+    draws = mean + 0.1 * rng.standard_normal((400, objectives))
+    exact = np.array([moocore.hypervolume(np.vstack([members, y]), ref=corner) - before for y in draws])
+    assert volume.expected_gain(draws, 0 * draws) == pytest.approx(exact, abs=1e-9)
+    assert volume.expected_gain(mean, 0 * mean + 0.1)[0] == pytest.approx(exact.mean(), abs=exact.std() / 5)
+
+
+def searched_line(function, probes, rng):
+    start = rng.random()
+    line = Line(start)
+    for _ in range(probes):
+        place = line.propose(WIDE, rng)
+        if line.level(place) is None:
+            line.add(place, function(place) - function(start))
+    return line.places[int(np.argmin(line.levels))], line.rugged
+
+
+def test_three_probes_find_the_bottom_of_a_parabola(rng):
+    assert searched_line(lambda x: (x - 0.37) ** 2, 3, rng) == (pytest.approx(0.37), False)
+
+
+def test_a_rugged_line_is_known_as_such_and_its_deepest_valley_found(rng):
+    found = searched_line(lambda x: 4 * (x - 0.37) ** 2 - np.cos(30 * (x - 0.37)), 50, rng)
+    assert found == (pytest.approx(0.37, abs=0.01), True)
+
+
+def test_the_cloud_follows_a_narrow_slanted_valley_with_late_results_and_then_ends(rng):
+    mixing = np.linalg.qr(rng.standard_normal((5, 5)))[0] * np.geomspace(1, 30, 5)
+    cloud = Cloud(np.full(5, 0.7), rng)
+    out = [cloud.propose() for _ in range(4)]
+    for _ in range(1500):
+        point = out.pop(int(rng.integers(4)))
+        cloud.learn(point, float(np.linalg.norm((point - 0.4) @ mixing)))
+        out.append(cloud.propose())
+        if cloud.spent:
+            break
+    assert cloud.spent
+    assert out[-1] == pytest.approx(0.4, abs=0.02)
+
+
+def test_profiles_of_two_bowls_give_points_between_their_centres_and_leave_unprobed_variables(rng):
+    centres, profiles = rng.random((2, 4)), Profiles(5, 2)
+    for variable, own in enumerate(centres.T):
+        for start, end in ((0.5, 0.1), (0.5, 0.9)):
+            profiles.note(variable, start, end, (end - own) ** 2 - (start - own) ** 2)
+    points = profiles.balanced(np.tile([*centres.mean(axis=0), 0.123], (50, 1)), np.ones(2), rng)
+    shares = (points[:, :4] - centres[0]) / (centres[1] - centres[0])
+    assert shares == pytest.approx(np.tile(shares[:, :1], 4))
+    assert 0 < shares.min() < 0.1 < 0.9 < shares.max() < 1
+    assert (points[:, 4] == 0.123).all()
+
+
+def test_a_trade_as_small_as_noise_stops_counting_once_a_real_one_is_seen():
+    trades = Trades(6, empty_front(2))
+    assert not trades.note(5, np.array([-1.0, 0.05]))
+    assert all(trades.note(variable, np.array([0.01, -0.01])) for variable in range(4))
+    assert trades.many
+    assert trades.note(4, np.array([-0.5, 0.4]))
+    assert (np.flatnonzero(trades.strong).tolist(), trades.many) == ([4], False)
+
+
+def test_the_trail_passes_between_its_anchors_and_keeps_what_they_share(rng):
+    history, axes = History(make_task(3), Allowance()), np.array([True, False, False])
+    trail = Trail(history, empty_front(2), rng)
+    for place in (0.0, 0.3, 1.0):
+        trail.add(history.add(np.array([place, 0.2 + place / 2, 0.7])), np.array([place, 1 - place]))
+    (point,) = trail.at(np.array([[0.6]]), axes)
+    assert point.tolist() == [0.6, pytest.approx(0.5, abs=0.01), 0.7]
+    assert trail.open_place(axes) == pytest.approx(0.65, abs=0.1)

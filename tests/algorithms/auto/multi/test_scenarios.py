@@ -1,0 +1,118 @@
+"""Costs, failures, noise and scales, with several objectives."""
+
+import numpy as np
+import pytest
+
+from algorithms.history import Allowance
+from algorithms.space import Variable
+from orchestrator.bench.simulation import simulate
+from tests.algorithms.auto.multi.runs import (
+    BOWLS,
+    CURVE,
+    answer,
+    distance,
+    make_task,
+    search,
+    shifted,
+    two_bowls,
+)
+
+#: A careful search, and one by probes and batches: function, front, variables and designs.
+SIZES = pytest.mark.parametrize(
+    ("function", "front", "variables", "budget"),
+    [(two_bowls, BOWLS, 4, 30), (shifted, CURVE, 45, 330)],
+    ids=["careful", "light"],
+)
+
+
+def fenced(x):
+    """The constraint fails on 80 % of the box, and cuts the front."""
+    return [*shifted(x), x[0] + x[1] - 0.63]
+
+
+@pytest.mark.parametrize(("variables", "budget"), [(3, 25), (45, 200)])
+def test_no_paid_call_is_made_on_a_design_that_breaks_a_free_constraint(variables, budget):
+    history = search(make_task(variables, 2, 1, [1, 1, 0]), fenced, 2 * budget, workers=3).history
+    broken = history.y[:, 2] > 0
+    assert broken.any()
+    assert not history.attempts[broken, :2].any()
+    assert history.spent_cost >= 2 * budget - 1
+
+
+def test_a_cheap_check_comes_first_and_spares_the_dear_objectives():
+    run = search(make_task(3, 2, 1, [100, 100, 1]), fenced, 4000)
+    history = run.history
+    violated = history.x[:, 0] + history.x[:, 1] > 0.63
+    assert np.count_nonzero(violated & ~np.isnan(history.y[:, 2])) >= 3
+    assert history.attempts[violated, :2].sum() <= 2
+    assert len(answer(run)) >= 8
+
+
+def test_skipped_calls_buy_more_designs_and_the_answer_is_measured_in_full():
+    def function(x):
+        return [*two_bowls(x), np.sin(9 * x[0]) * np.cos(7 * x[1]) - 0.2, x[2] - 2, -1 - x[3]]
+
+    task = make_task(4, 2, 3, [1] * 5)
+    thrifty, lavish = (search(task, function, 125, settings={"skip_calls": skip}) for skip in (True, False))
+    assert lavish.history.complete.all()
+    assert len(thrifty.history) > len(lavish.history) == 25
+    assert len(answer(thrifty)) >= len(answer(lavish)) > 0
+
+
+def test_under_a_time_budget_designs_on_trust_are_confirmed_in_time():
+    task = make_task(3, 2, 2, [1] * 4)
+    run = simulate(
+        task, lambda x: np.append(two_bowls(x), x[:2] - 2), "auto", Allowance(workers=2), seconds=50
+    )
+    assert distance(run, two_bowls, BOWLS) < 0.08
+
+
+@SIZES
+@pytest.mark.parametrize("value", [np.nan, 1e50])
+def test_a_quarter_of_the_box_that_gives_no_result_is_avoided(value, function, front, variables, budget):
+    def broken(x):
+        return [value, value] if x[1] < 0.13 or x[2] < 0.13 else function(x)
+
+    run = search(make_task(variables), broken, budget)
+    late = run.history.x[-budget // 2 :]
+    assert np.mean(late[:, 1:3].min(axis=1) < 0.13) <= 0.15
+    assert distance(run, function, front) < 0.08
+
+
+@SIZES
+def test_random_failures_are_retried_within_bounds(function, front, variables, budget):
+    rng = np.random.default_rng(0)
+    run = search(make_task(variables), lambda x: function(x) * (np.nan if rng.random() < 0.2 else 1), budget)
+    assert run.history.attempts.max() in (2, 3)
+    assert run.history.spent_calls == budget
+    assert distance(run, function, front) < 0.08
+
+
+@SIZES
+@pytest.mark.parametrize("flaw", ["noise", "four digits"])
+def test_imprecise_outputs_do_not_stall_it(flaw, function, front, variables, budget):
+    rng = np.random.default_rng(0)
+
+    def flawed(x):
+        y = function(x)
+        return y * rng.normal(1, 0.01, 2) if flaw == "noise" else [float(f"{value:.3e}") for value in y]
+
+    assert distance(search(make_task(variables), flawed, budget), function, front) < 0.15
+
+
+@SIZES
+def test_the_units_of_the_objectives_do_not_matter(function, front, variables, budget):
+    plain, scaled = (
+        search(make_task(variables), lambda x, units=units: function(x) * units, budget).history.x
+        for units in ([1, 1], [2.0**-30, 2.0**30])
+    )
+    assert scaled[: budget * 2 // 3] == pytest.approx(plain[: budget * 2 // 3], abs=1e-3)
+
+
+def test_integers_under_a_tight_constraint_are_judged_after_rounding():
+    def function(x):
+        return [x[0] + x[2] / 10, x[1] + x[2] / 10, abs(x.sum() - 14) - 0.5]
+
+    run = search(make_task([Variable(0, 12, "int")] * 3, 2, 1), function, 35)
+    assert len(np.unique(run.history.x, axis=0)) == 35
+    assert {tuple(x) for x in answer(run).tolist()} >= {(0, 2, 12), (1, 1, 12), (2, 0, 12)}
