@@ -65,7 +65,7 @@ class OutputModels:
     def __init__(self, history: History, bank: SurrogateBank, size: int, name: str = "auto") -> None:
         self.history, self.bank, self.size = history, bank, size
         self.steps = 6
-        #: If set, failures on the bounds in `walls` (2, D) are left for the search to avoid, and not modelled.
+        #: If set, failures on the bounds in `walls` (2, D) are left for the search to avoid, not modelled.
         self.respects_walls = False
         self.walls = np.zeros((2, history.task.space.dimension), dtype=bool)
         self.readings = Readings(history)

@@ -148,7 +148,7 @@ class CallPlanner:
         return self.price(design) <= share * (float(self.history.calls @ self.costs) - self._confirmed_at)
 
     def note_confirmation(self, refund: float = 0.0) -> None:
-        """Start saving for the next confirmation; or get back a share of the savings after one that failed."""
+        """Start saving for the next confirmation; or get back a share of the savings after a failed one."""
         if refund:
             self._confirmed_at -= refund * self._savings
         else:
@@ -188,7 +188,9 @@ class CallPlanner:
     def _closest_to_a_limit(self, forecast: Forecast, missing: list[int], prices: Floats) -> list[int]:
         """Evaluators that all seem safe, first those where a model that is wrong would show most cheaply."""
         task = self.task
-        clearances = np.abs(task.excess(forecast.mean)[0]) / (forecast.error[0, task.constraint_outputs] + 1e-300)
+        clearances = np.abs(task.excess(forecast.mean)[0]) / (
+            forecast.error[0, task.constraint_outputs] + 1e-300
+        )
         nearest = np.full(len(self.costs), 1e3)
         np.fmin.at(nearest, task.owner[task.constraint_outputs], clearances)
         return [missing[i] for i in np.argsort(prices * (1 + nearest[missing]), kind="stable")]

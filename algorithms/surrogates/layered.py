@@ -207,7 +207,8 @@ class LayeredProcess:
             scale=scale,
             z=z,
             relevance=likelihood.relevance,
-            shares=likelihood.shares,
+            # Without a centre no value bears on the far layer, which must then add no error either.
+            shares=likelihood.shares * ((np.arange(LAYERS) != FAR) | (self.centre is not None)),
             rho=likelihood.rho,
             alpha=likelihood.root.T @ residual,
             root=likelihood.root,

@@ -42,16 +42,18 @@ def candidate_warps(y: Floats) -> dict[str, Warp]:
     if len(y) < 6 or not low < middle < high:
         return warps
     below, above = max(middle - low, 1e-9 * spread), max(high - middle, 1e-9 * spread)
-    if above > 2 * below:
+    # A warp that is steep where values are tied would win the likelihood and say nothing of the rest.
+    tied_low, tied_high = np.diff(ordered)[[0, -1]] <= 1e-14 * spread
+    if above > 2 * below and not tied_low:
         warps["upper tail"] = Warp(low - below, 0.1 * below)
         warps["steep upper tail"] = Warp(low - 0.1 * below, 0.1 * below)
-    if below > 2 * above:
+    if below > 2 * above and not tied_high:
         warps["lower tail"] = Warp(high + above, 0.1 * above)
         warps["steep lower tail"] = Warp(high + 0.1 * above, 0.1 * above)
     inner = float(ordered[3 * len(y) // 4] - ordered[len(y) // 4])
     if 1e-12 * spread < inner < 0.1 * spread:
         warps["both tails"] = Warp(middle, inner)
     nearest, farthest = sorted((abs(low), abs(high)))
-    if (low > 0 or high < 0) and farthest > 2 * nearest:
+    if (low > 0 or high < 0) and farthest > 2 * nearest > 1e-9 * abs(middle):
         warps["log"] = Warp(0.0, max(1e-6 * nearest, 1e-100 * farthest))
     return warps

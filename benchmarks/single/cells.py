@@ -18,7 +18,7 @@ CALLING_EVERYTHING = "auto, calling everything"
 
 @dataclass(frozen=True)
 class Cell:
-    """`budget` is in designs' worth. With `spread`, the evaluators' costs run from 1 to 100 in a random order."""
+    """`budget` is in designs' worth. With `spread`, costs run from 1 to 100 in a random order."""
 
     method: str
     problem: str

@@ -28,7 +28,10 @@ def main() -> None:
         search.tell(order.design, 0, outputs(history.x[order.design].copy()).tolist())
         if len(history) in MARKS:
             state = len(pickle.dumps(search)) - len(pickle.dumps(history))
-            print(f"| {len(history):,} | {1e3 * sum(seconds[-WINDOW:]) / WINDOW:.0f} | {state / 1e6:.1f} |", flush=True)
+            print(
+                f"| {len(history):,} | {1e3 * sum(seconds[-WINDOW:]) / WINDOW:.0f} | {state / 1e6:.1f} |",
+                flush=True,
+            )
 
 
 if __name__ == "__main__":

@@ -100,11 +100,18 @@ def _worker_cells(seed: int) -> list[Cell]:
 
 
 def _worker_table(results: Results) -> Table:
-    pairs = [(cell, alone) for cell in results if cell.workers > 1 and (alone := replace(cell, workers=1)) in results]
+    pairs = [
+        (cell, alone)
+        for cell in results
+        if cell.workers > 1 and (alone := replace(cell, workers=1)) in results
+    ]
     solved = [pair for pair in pairs if all(cost_to_solve(cell, results[cell]) < math.inf for cell in pair)]
     times = [[results[cell].time_to_solve(problems.case(cell.problem)) for cell in pair] for pair in solved]
     costs = [[cost_to_solve(cell, results[cell]) for cell in pair] for pair in solved]
-    faster, dearer = _geometric_mean(one / many for many, one in times), _geometric_mean(a / b for a, b in costs)
+    faster, dearer = (
+        _geometric_mean(one / many for many, one in times),
+        _geometric_mean(a / b for a, b in costs),
+    )
     return [
         ["workers", "pairs", "both solved", "times faster", "times the cost"],
         ["8", str(len(pairs)), str(len(solved)), f"{faster:.1f}", f"{dearer:.2f}"],
@@ -122,7 +129,9 @@ def _other_table(results: Results) -> Table:
         columns = [select(results, method, SUITES[suite]) for method in ("auto", *SCIPY)]
         row = [suite + " (held out)" * (suite in HELD_OUT), str(len(columns[0]))]
         for runs in columns:
-            gaps = (max(trace.gap(problems.case(cell.problem), cell.budget), 1e-3) for cell, trace in runs.items())
+            gaps = (
+                max(trace.gap(problems.case(cell.problem), cell.budget), 1e-3) for cell, trace in runs.items()
+            )
             row.append(f"{_solved(runs, _OTHER_BUDGET)}, {_geometric_mean(gaps):.3f}" if runs else "")
         table.append(row)
     return table
@@ -137,7 +146,15 @@ def _run_table(results: Results) -> Table:
     for cell, trace in results.items():
         cost, gap = cost_to_solve(cell, trace), trace.gap(problems.case(cell.problem), cell.budget)
         outcome = [f"{cost:.0f}", ""] if cost < math.inf else ["unsolved", f"{gap:.2g}"]
-        table.append([cell.problem, cell.method, str(cell.seed), *outcome, f"{1e3 * trace.seconds / trace.designs:.0f}"])
+        table.append(
+            [
+                cell.problem,
+                cell.method,
+                str(cell.seed),
+                *outcome,
+                f"{1e3 * trace.seconds / trace.designs:.0f}",
+            ]
+        )
     return table
 
 
@@ -147,5 +164,7 @@ PARTS = {
     "workers": Part("Simulated time to solve, against one worker", _worker_cells, _worker_table),
     "others": Part(f"Share solved and gap left at {_OTHER_BUDGET}", _other_cells, _other_table, seeds=3),
     "optuna": Part("Beside Optuna, budget 40", _beside([OPTUNA], _FEW, 40), _run_table, seeds=1),
-    "papers": Part("Beside the paper's algorithms, budget 400", _beside(PAPERS, _FEW, 400), _run_table, seeds=1),
+    "papers": Part(
+        "Beside the paper's algorithms, budget 400", _beside(PAPERS, _FEW, 400), _run_table, seeds=1
+    ),
 }

@@ -97,6 +97,8 @@ def _optuna(cell: Cell, meter: _Meter) -> None:
     sampler = optuna.samplers.GPSampler(
         seed=cell.seed,
         deterministic_objective=True,
-        constraints_func=(lambda trial: trial.user_attrs.get("excess", [1.0] * constrained)) if constrained else None,
+        constraints_func=(lambda trial: trial.user_attrs.get("excess", [1.0] * constrained))
+        if constrained
+        else None,
     )
     optuna.create_study(sampler=sampler).optimize(objective)

@@ -43,4 +43,6 @@ def _path(cell: Cell) -> Path:
 @cache
 def _code_digest() -> str:
     files = sorted(path for pattern in _AUTO for path in (_ROOT / "algorithms").glob(pattern))
-    return hashlib.sha256("".join(ast.dump(ast.parse(path.read_text())) for path in files).encode()).hexdigest()[:10]
+    return hashlib.sha256(
+        "".join(ast.dump(ast.parse(path.read_text())) for path in files).encode()
+    ).hexdigest()[:10]

@@ -9,37 +9,32 @@ import numpy as np
 from algorithms.arrays import Floats, Rng
 from algorithms.auto.models import OutputModels
 from algorithms.auto.single.archive import Archive
+from algorithms.auto.single.doubt import draw_tilt, lagrangian_weights, pull_inside
 from algorithms.auto.single.merit import Merit, MeritGain, RecordGain
 from algorithms.auto.single.rounding import best_step
 from algorithms.auto.single.subproblem import Solution, Subproblem
 from algorithms.auto.single.trial import Trial
 
-TOLERANCE = 2e-5
-FINE_TOLERANCE = 1e-9
-_SETTLED = 3e-4
-_SMALLEST_RADIUS = 1e-8
-_MARGIN = 0.7
-_SAFE_MARGIN = 2.0
-_MARGIN_SHARE = 0.4
-_SHRINK = 2.5
-_GROW = 2.0
-_KEEP = 0.7
-_EXPLORE = 0.15
+# Shares of the objective's size.
+_TOLERANCE, _FINE_TOLERANCE, _SETTLED = 2e-5, 1e-9, 3e-4
+# Margins inside the constraints, in standard deviations; the least and most of a step's gain they cost.
+_MARGIN, _SAFE_MARGIN = 0.7, 2.0
+_SPARE, _MARGIN_SHARE = 0.03, 0.4
+# How the radius changes.
+_SHRINK, _GROW, _KEEP = 2.5, 2.0, 0.7
+_GROW_IN_NOISE, _WIDEST_IN_NOISE = 1.3, 0.12
+_SMALLEST_RADIUS, _RADIUS_AFTER_A_JUMP = 1e-8, 0.03
+# A step that fails or is this short gives way to exploring, if it promises under this share of that.
+_SHORT, _EXPLORE = 0.3, 0.15
 _NOISE_FLOOR = 4.0
-_RADIUS_AFTER_A_JUMP = 0.03
-_WIDEST_IN_NOISE = 0.12
-_GROW_IN_NOISE = 1.3
-_MEMORY = 0.5
-_SPARE = 0.03
-_SHORT = 0.3
-_FLOOR = 1.5
 
 
 class Region:
     """A ball round the best design of one descent.
 
     Its designs may be known only in part; the models fill in the rest. A `precise` region takes measured
-    values at their word; another smooths over what looks like noise. A `fine` one converges to the last digits.
+    values at their word; another smooths over what looks like noise. A `fine` one converges to the last
+    digits.
     """
 
     def __init__(
@@ -77,7 +72,7 @@ class Region:
     @property
     def tolerance(self) -> float:
         """The gain below which a step is not worth its calls."""
-        return self._negligible(FINE_TOLERANCE if self.fine else TOLERANCE)
+        return self._negligible(_FINE_TOLERANCE if self.fine else _TOLERANCE)
 
     @property
     def settled(self) -> bool:
@@ -122,7 +117,7 @@ class Region:
             merit = problem.merit(step)
             if self.merit is not None:
                 # Poor models give wild multipliers, so a weight may rise at once but falls by stages.
-                eased = merit.weights ** (1 - _MEMORY) * self.merit.weights**_MEMORY
+                eased = np.sqrt(merit.weights) * np.sqrt(self.merit.weights)
                 merit = Merit(self.task, np.maximum(merit.weights, eased))
             self.merit = merit
             foreseen = problem.predict(step.unit)
@@ -138,7 +133,7 @@ class Region:
             short = problem.length(step.unit) < _SHORT
             blurred = self.noisy and not self.precise
             if not worthwhile or ((self._failures or short or blurred) and not self._explored):
-                tilt = self._draw_tilt(problem, step)
+                tilt = draw_tilt(problem, step, [self.space.to_unit(trial.x) for trial in self.trials])
                 guess = best_step(problem, tilt)
                 hope = self.value - float(merit(problem.predict(guess.unit)))
                 hope -= float(tilt @ (guess.unit - problem.centre)[problem.ordered])
@@ -163,33 +158,37 @@ class Region:
         y[task.objective_outputs] += 0.5 * task.signs * doubt[task.objective_outputs]
         failed = bool(self.archive.readings.failed(rows)[0])
         gain = -math.inf if failed else self.value - float(self.merit(y))
-        ratio = gain / trial.promise if trial.promise > 0 else 0.0
+        # The models are judged against the centre of that time, which other trials may have bettered since.
+        ratio = float(trial.gain(y)) / trial.promise if trial.promise > 0 and not failed else 0.0
+        if trial.purpose == "confirm":
+            ratio = gain / trial.promise if trial.promise > 0 else 0.0
         if gain > 0:
             self._trail.append(self.centre)
             self.centre, self.belief = trial.design, y
         self._gains.append(max(gain, 0.0))
         self._effort += 1
         self._explored = not trial.leading
-        self._jumped = False
+        self._jumped, widest = False, math.sqrt(self._dimension)
         if self.noisy and not self.precise:
             # Only a wider ball shows the trend beneath noise or ripples.
-            widest = _WIDEST_IN_NOISE * math.sqrt(self._dimension)
-            self.radius = max(self.radius, min(_GROW_IN_NOISE * self.radius, widest))
+            self.radius = max(self.radius, min(_GROW_IN_NOISE * self.radius, _WIDEST_IN_NOISE * widest))
             self._failures = int(ratio <= 0.1)
             return
         if not trial.leading:
-            if gain <= 0:
+            if ratio <= 0:
                 self._shrink(0.5 / (1 + len(self.trials)), trial)
+            elif ratio > 0.5 and self.trials:
+                self.radius = max(self.radius, min(1.5 * trial.length * trial.radius, widest))
             return
         self._failures = 0 if ratio > 0.1 else self._failures + 1
         if ratio <= 0.1:
             self._shrink(1.0 if trial.cost else 0.3, trial)
         elif ratio > 0.5:
             wanted = _GROW * trial.length * trial.radius
-            self.radius = min(max(wanted, _KEEP * self.radius), math.sqrt(self._dimension))
+            self.radius = min(max(wanted, _KEEP * self.radius), widest)
 
     def _retreat_from_failure(self) -> None:
-        """Go back while the centre, taken without its fallible calls, has turned out to be a likely failure."""
+        """Go back while the centre, taken without its fallible calls, has turned out a likely failure."""
         while self._trail:
             label = self.models.readings.with_failure(np.array([self.centre]))[0, -1]
             unit = self.history.unit[self.centre]
@@ -204,7 +203,9 @@ class Region:
         if trial.leaps and self.radius < 0.1:
             return
         factor = 0.5 ** (strength * min(1.0, _SHRINK / self._dimension**0.7))
-        self.radius = max(factor * min(self.radius, 2 * trial.length * trial.radius), factor**_FLOOR * self.radius)
+        self.radius = max(
+            factor * min(self.radius, 2 * trial.length * trial.radius), factor**1.5 * self.radius
+        )
 
     def _subproblem(self) -> Subproblem:
         centre = self.history.unit[self.centre].copy()
@@ -219,27 +220,22 @@ class Region:
     def _weigh_noise(self, problem: Subproblem, step: Solution) -> None:
         """Note whether noise drowns what the models see in the ball; if so a smaller one would not help."""
         noise = self.models.noise(self.belief)
-        weights = self._weights(step)
+        weights = lagrangian_weights(self.task, step)
         self.noise = float(np.linalg.norm(noise * weights))
         signal = float(np.linalg.norm(problem.scales * weights))
         self.noisy = self.noise > self.tolerance and _NOISE_FLOOR * self.noise > signal
-
-    def _weights(self, step: Solution) -> Floats:
-        """The weight (K,) of each output in the Lagrangian."""
-        weights = np.zeros(len(self.task.owner))
-        np.add.at(weights, self.task.constraint_outputs, step.multipliers)
-        weights[self.task.objective_outputs] += 1.0
-        return weights
 
     def _finished(self) -> bool:
         recent, gains = sum(self._gains), list(self._gains)
         stalled = len(gains) == self._gains.maxlen and recent < 5 * self.tolerance
         if self._effort >= 2 * self._dimension + 8 and self.merit is not None:
             earlier, self._milestone, self._effort = self._milestone, self.centre, 0.0
-            before = float(self.merit(self.models.predict(self.history.unit[[earlier]], errors=False).mean[0]))
+            before = float(
+                self.merit(self.models.predict(self.history.unit[[earlier]], errors=False).mean[0])
+            )
             stalled |= not self.precise and self.noise > self.tolerance and before - self.value < self.noise
             if 2 * gains.count(0.0) > len(gains) and not stalled:
-                # Along a kink the ball shrinks though the valley goes on; the way come so far shows its scale.
+                # Along a kink the ball shrinks though the valley goes on; the way come shows its scale.
                 travelled = np.linalg.norm(self.history.unit[earlier] - self.history.unit[self.centre])
                 self.radius = max(self.radius, min(float(travelled), 20 * self.radius, 0.05))
         if (stalled and not self._jumped) or self.radius < _SMALLEST_RADIUS:
@@ -255,41 +251,14 @@ class Region:
         known = any(np.linalg.norm(centre - end) < near for end in self.archive.ends)
         return known and self.promise < gap and not self.precise
 
-    def _draw_tilt(self, problem: Subproblem, step: Solution) -> Floats:
-        """A draw (n,) of the error in the Lagrangian's gradient once the pending trials are known."""
-        ordered, n = problem.ordered, len(problem.ordered)
-        moves = np.minimum(0.7 * problem.reach, 0.5) * self.rng.choice([-1.0, 1.0], n)
-        moves[np.abs(problem.centre[ordered] + moves - 0.5) > 0.5] *= -1
-        points = np.tile(problem.centre, (n + 1, 1))
-        points[1 + np.arange(n), ordered] += moves
-        pending = [self.space.to_unit(trial.x) for trial in self.trials]
-        joint = self.models.covariance(np.vstack([points, *pending]), self._weights(step))
-        joint = (joint - joint[0] - joint[:, :1] + joint[0, 0])[1:, 1:]
-        covariance = joint[:n, :n]
-        if pending:
-            covariance = (
-                covariance - joint[:n, n:] @ np.linalg.pinv(joint[n:, n:], 1e-6, True) @ joint[n:, :n]
-            )
-        variances, axes = np.linalg.eigh(np.nan_to_num(covariance))
-        tilt: Floats = axes @ (np.sqrt(np.maximum(variances, 0.0)) * self.rng.standard_normal(n)) / moves
-        return tilt
-
     def _step(self, problem: Subproblem, step: Solution, safe: bool) -> Trial | None:
         """The step, pulled inside the constraints by their errors as far as its gain can pay for that."""
         assert self.merit is not None
-        errors = np.nan_to_num(self.models.predict(step.unit[None]).error[0])[self.task.constraint_outputs]
-        margins = (_SAFE_MARGIN if safe else _MARGIN) * errors
-        band = self.task.limits[1] - self.task.limits[0]
-        price = float(step.multipliers @ np.minimum(margins, 0.45 * band))
-        if not safe and price > _MARGIN_SHARE * self.promise:
-            margins *= _MARGIN_SHARE * self.promise / price
-        # Errors can be underrated, so what costs next to nothing is spent on margins too.
-        spare = 2 * self.tolerance + 0.2 * max(self.promise, 0.0) if safe else _SPARE * self.promise
-        spared = spare / (max(np.count_nonzero(step.multipliers), 1) * self.merit.weights)
-        margins = np.maximum(margins, np.minimum(spared, 0.1 * problem.scales[self.task.constraint_outputs]))
-        excess = self.task.excess(problem.predict(step.unit))
-        if (excess + np.minimum(margins, 0.45 * band) > 0).any():
-            step = problem.solve(step.unit, margins)
+        promise = max(self.promise, 0.0)
+        if safe:
+            step = pull_inside(problem, step, self.merit, _SAFE_MARGIN, 2 * self.tolerance + 0.2 * promise)
+        else:
+            step = pull_inside(problem, step, self.merit, _MARGIN, _SPARE * promise, _MARGIN_SHARE * promise)
         promise = self.value - float(self.merit(problem.predict(step.unit)))
         trial = self._trial(problem, step.unit, max(promise, 0.1 * self.promise), learning=False)
         if trial is None or not safe:

@@ -70,7 +70,8 @@ class Scout:
         trial = self._trial(unit, self.archive.record)
         if trial is not None:
             trial.purpose, trial.reason = "learn", "new start"
-            trial.gain = MeritGain(self._even_merit(unit), 0.0)
+            merit = self._even_merit(unit)
+            trial.gain = MeritGain(merit, float(merit(trial.forecast.mean[0])))
         return trial
 
     def _refresh(self, home: int) -> Floats:
@@ -97,7 +98,7 @@ class Scout:
         return Merit(self.task, problem.objective_scale / problem.scales[self.task.constraint_outputs])
 
     def _unvisited_optimum(self, centre: Floats) -> Floats | None:
-        """The best of some local optima of the models, if it may beat the record and no descent ended there."""
+        """The best of some optima of the models, if it may beat the record and no descent ended there."""
         starts = self.space.to_unit(self.space.uniform(_STARTS, self.rng))
         reach = math.sqrt(self._dimension)
         optima = np.array([best_step(Subproblem(self.models, s, 0.6 * reach, self.rng)).unit for s in starts])
@@ -113,7 +114,7 @@ class Scout:
         return optima[hopeful[feasible_first(self.task, y[hopeful])[0]]] if len(hopeful) else None
 
     def _mutants(self, centre: Floats, count: int) -> Floats:
-        """Valid points (count, D) that differ from the centre in a few variables or in all, by little or much."""
+        """Valid points (count, D) that differ from the centre in few variables or all, by little or much."""
         rng, space = self.rng, self.space
         share = self._dimension ** (rng.random((count, 1)) ** 3) / self._dimension
         moved = rng.random((count, space.dimension)) < share - 1 / self._dimension
@@ -136,7 +137,7 @@ class Scout:
         return self.space.to_unit(self.space.from_unit(mixed + steps * (shifted & ~self.space.label)))
 
     def _log_apart(self, pool: Floats, centre: Floats) -> Floats:
-        """A penalty (m,) for lying next to the centre, which is the descent's business, or to a pending probe."""
+        """A penalty (m,) for lying next to the centre, which descents see to, or to a pending probe."""
         distances = np.linalg.norm(pool - centre, axis=1)
         shares = np.minimum(distances / _NEAREST, 1.0) ** 3
         if self.history.pending and self._recent:
@@ -145,7 +146,9 @@ class Scout:
         penalty: Floats = 3 * np.log(shares + 1e-30)
         return penalty
 
-    def _log_gain(self, pool: Floats, centre: Floats, to_beat: float, additive: AdditiveProcess | None) -> Floats:
+    def _log_gain(
+        self, pool: Floats, centre: Floats, to_beat: float, additive: AdditiveProcess | None
+    ) -> Floats:
         """ln of the expected improvement times the chance of a feasible result, (m,)."""
         task, output = self.task, self.task.objective_outputs[0]
         forecast = self.models.predict(pool, errors=bool(task.constraints) or additive is None)

@@ -18,6 +18,7 @@ from algorithms.surrogates.bank import SurrogateBank
 
 _MOST_UNPAID_DESIGNS = 2_000
 _MOST_TURNS = 8
+# Steps within a descent need no sure verdict, so they skip more than the planner would by itself.
 _BAR = 0.17
 
 
@@ -127,14 +128,26 @@ class SingleObjectiveSearch(Algorithm):
         # Calls that wait for each other save the most; with workers to spare, the leading ones do not wait.
         hurried = trial.leading or trial.purpose == "confirm"
         at_once = math.ceil(self.history.allowance.workers * 0.75) if hurried else 1
-        return self.planner.plan(trial.design, trial.forecast, trial.gain, purpose, at_once)
+        if trial.leading and self._room_for_whole_designs:
+            purpose = "sample"
+        plan = self.planner.plan(trial.design, trial.forecast, trial.gain, purpose, at_once)
+        if plan is not None and plan.reason == "initial design":
+            plan = Plan(plan.evaluators, "promising design")
+        return plan and self.strategy.start.screened(trial, plan)
+
+    @property
+    def _room_for_whole_designs(self) -> bool:
+        """Whether workers are so many that skipping calls on the leading steps only delays the answer."""
+        costs = self.planner.costs
+        return bool(2 * self.planner.price(None) <= self.history.allowance.workers * costs[costs > 0].min())
 
     def _conclude(self, trial: Trial) -> None:
         assert trial.design is not None
         del self._trials[trial.design]
         rejected = not trial.cost and self.planner.breaks_free_constraint(trial.design)
-        self._unpaid = (
-            self._unpaid + 1 if rejected and self._unpaid < _MOST_UNPAID_DESIGNS else self._unpaid * rejected
-        )
+        if not rejected:
+            self._unpaid = 0
+        elif self._unpaid < _MOST_UNPAID_DESIGNS:
+            self._unpaid += 1
         self.strategy.conclude(trial)
         self.confirmation.consider(trial)

@@ -16,8 +16,8 @@ from algorithms.auto.single.trial import Trial
 
 _SCREEN_SHARE = 0.1
 _SCREEN_PATIENCE = 0.15
+_NEXT_TO_NOTHING = 0.05
 _REPAIRS = 12
-_CONTRACTION = 1.0
 _FEWEST = 3
 _PER_VARIABLE = 0.6
 _PRICE_POWER = 0.75
@@ -68,11 +68,21 @@ class Start:
         if plan is None or plan.reason != "initial design":
             return plan
         wanted = self.history.missing(trial.design, trial.evaluators)
-        if not wanted or (trial.design is not None and self._rejects(trial)):
+        if not wanted or self._rejects(trial):
             return None
         if screens := tuple(e for e in self._screens if e in plan.evaluators):
             return Plan(screens, "cheap check")
         return Plan(tuple(e for e in plan.evaluators if e in wanted) or wanted, plan.reason)
+
+    def screened(self, trial: Trial, plan: Plan) -> Plan | None:
+        """Any later trial's plan, behind the screens if they cost next to nothing beside it."""
+        design, price = trial.design, self.planner.price
+        if design is not None and trial.reason is not None and self._breaks_a_screen(design):
+            return None
+        screens = tuple(e for e in self._screens if self.history.missing(design, [e]))
+        if 0 < price(design, screens) <= _NEXT_TO_NOTHING * price(design, plan.evaluators):
+            return Plan(screens, "cheap check")
+        return plan
 
     def conclude(self, trial: Trial) -> bool:
         """Count a sample that has had its calls and return True, or arrange for its replacement."""
@@ -85,7 +95,7 @@ class Start:
             return True
         self.begun -= 1
         self._wasted += trial.cost
-        if repairs < _REPAIRS and (self.task.excess(self.history.y[trial.design])[self._screened] > 0).any():
+        if repairs < _REPAIRS and self._breaks_a_screen(trial.design):
             self._rejected.append((trial.design, repairs + 1))
         return False
 
@@ -129,18 +139,18 @@ class Start:
         return tuple(within or ([cheapest] if self.begun < quotas[cheapest] else wanted))
 
     def _rejects(self, trial: Trial) -> bool:
-        broken = (self.task.excess(self.history.y[trial.design])[self._screened] > 0).any()
         at_stake = self.planner.price(None, trial.evaluators)
         patient = self._wasted + trial.cost < _SCREEN_PATIENCE * at_stake
-        return bool(broken) and patient and self.history.designs_left >= 2
+        broken = trial.design is not None and self._breaks_a_screen(trial.design)
+        return broken and patient and self.history.designs_left >= 2
+
+    def _breaks_a_screen(self, design: int) -> bool:
+        return bool((self.task.excess(self.history.y[design])[self._screened] > 0).any())
 
     def _sample(self) -> Floats:
         if not self._queue:
             count = max(self.size - self.begun, self.history.allowance.workers, 2)
-            designs = self.space.to_unit(self.space.latin_hypercube(count, self.rng))
-            smooth = ~self.space.discrete
-            designs[:, smooth] = 0.5 + _CONTRACTION * (designs[:, smooth] - 0.5)
-            self._queue.extend(designs)
+            self._queue.extend(self.space.to_unit(self.space.latin_hypercube(count, self.rng)))
         return self._queue.popleft()
 
     def _repair(self) -> tuple[Floats, int]:

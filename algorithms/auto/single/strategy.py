@@ -19,8 +19,8 @@ _MOST_REGIONS = 6
 _FIRST_RADIUS = 0.15
 _RESTART_RADIUS = 0.1
 _PROBE_SHARE = 0.25
-_WINDOW = 1.0
 _FIRST_OUTLOOK = 0.01
+# Expected improvement runs high, as it is the best of many guesses.
 _TRUST = 0.5
 _MOST_PROBE_SHARE = 2.0
 _MOST_REOPENINGS = 3
@@ -34,7 +34,7 @@ class Strategy:
         self.history, self.task = archive.history, archive.task
         self._dimension = max(int(self.task.space.free.sum()), 1)
         features = self.task.space.features(np.zeros((1, self.task.space.dimension))).shape[1]
-        self._window = int(_WINDOW * min(max(min(16 + 7 * features, 110), 2.2 * features + 10), 500))
+        self._window = int(min(max(min(16 + 7 * features, 110), 2.2 * features + 10), 500))
         self.start = Start(archive, planner, self._models("start"), rng)
         self.scout = Scout(archive, self._models("wide"), rng)
         self._last_models = self.start.models
@@ -49,8 +49,10 @@ class Strategy:
         self._rough = False
         # No single design meets an equality by chance.
         self._probes_can_hit = not any(constraint.equality for constraint in self.task.constraints)
+        #: Descents earn probes, in designs' worth: so large a share of what they spend.
         self._probe_credit = 0.0
         self._probe_share = _PROBE_SHARE
+        #: What the next probe is likely to gain, going by the last.
         self._outlook: float | None = None
         self._reopenings = 0
         #: Where a descent ended that should give a better answer, and the value that it promised.
@@ -69,7 +71,9 @@ class Strategy:
     def models_near(self, design: int) -> OutputModels:
         """Up-to-date models that are faithful round a design."""
         unit = self.history.unit
-        near = [r for r in self.regions.values() if np.linalg.norm(unit[r.centre] - unit[design]) < 4 * r.radius]
+        near = [
+            r for r in self.regions.values() if np.linalg.norm(unit[r.centre] - unit[design]) < 4 * r.radius
+        ]
         models, centre = (near[0].models, near[0].centre) if near else (self._last_models, design)
         models.refresh(self.archive.rows, unit[centre].copy())
         return models
@@ -194,7 +198,9 @@ class Strategy:
     def _open(self, centre: int, radius: float, *, precise: bool = False, fine: bool = False) -> None:
         slot = min(set(range(_MOST_REGIONS)) - set(self.regions))
         models = self._models(f"region {slot}")
-        self.regions[slot] = Region(self.archive, models, self.rng, centre, radius, precise=precise, fine=fine)
+        self.regions[slot] = Region(
+            self.archive, models, self.rng, centre, radius, precise=precise, fine=fine
+        )
 
     def _close_ended(self) -> bool:
         ended = [slot for slot, region in self.regions.items() if region.ended]

@@ -16,7 +16,7 @@ class Trial:
     """A design `x` (D,), what was expected of it, and the test that it must keep passing to get more calls.
 
     `promise` is the gain that the models predicted, and `length` the step in radii of its region. A sample
-    is for its `evaluators` only.
+    is for its `evaluators` only. A probe that interrupts a descent pays off if it gains more than `to_outdo`.
     """
 
     x: Floats

@@ -1,0 +1,38 @@
+import numpy as np
+import pytest
+
+from algorithms.auto.models import OutputModels
+from algorithms.auto.readings import Readings
+from algorithms.surrogates.bank import SurrogateBank
+from tests.algorithms.auto.cases import bowl, history_of, task_of
+
+DESIGNS, TRIED = np.random.default_rng(0).random((2, 40, 3))
+
+
+def models_of(outputs, size=50, centre=None):
+    models = OutputModels(history_of(task_of(), outputs, DESIGNS), SurrogateBank(), size)
+    models.refresh(centre=centre)
+    return models
+
+
+def test_each_output_learns_from_its_own_values_lone_ones_too():
+    models = models_of(lambda x: np.where([x[0] < 0.3, False], np.nan, bowl(x)))
+    assert models.counts.tolist() == [(DESIGNS[:, 0] >= 0.3).sum(), 40]
+    np.testing.assert_allclose(models.predict(TRIED).mean, [bowl(x) for x in TRIED], atol=1e-3)
+
+
+def test_a_model_rests_on_a_bounded_number_of_values():
+    assert models_of(bowl, size=12, centre=np.zeros(3)).counts.tolist() == [12, 12]
+
+
+@pytest.mark.parametrize("stand_in", [1e50, 1e10, 99999.0])
+def test_a_stand_in_value_trains_the_failure_model_and_no_other(stand_in):
+    models = models_of(lambda x: np.array([stand_in, bowl(x)[1]]) if x[0] > 0.7 else bowl(x))
+    forecast = models.predict(np.array([[0.2, 0.5, 0.5], [0.9, 0.5, 0.5]]))
+    assert forecast.failure[0] < 0.2 < 0.8 < forecast.failure[1]
+    assert forecast.mean[:, 0].max() < 2
+
+
+@pytest.mark.parametrize("outputs", [lambda x: 1e40 * bowl(x), lambda x: np.exp(40 * x[:2])])
+def test_outputs_that_are_huge_or_long_tailed_by_nature_are_not_stand_ins(outputs):
+    assert not Readings(history_of(task_of(), outputs, DESIGNS)).failed(np.arange(40)).any()

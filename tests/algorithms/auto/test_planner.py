@@ -1,0 +1,54 @@
+import numpy as np
+import pytest
+
+from algorithms.auto.models import Forecast
+from algorithms.auto.planner import CallPlanner
+from algorithms.auto.single.merit import RecordGain
+from algorithms.history import Allowance, History
+from algorithms.surrogates.stack import Belief
+from tests.algorithms.auto.cases import task_of
+
+
+def forecast(mean, error):
+    width = np.full(len(mean), 1e6)
+    belief = Belief(np.array([mean]) / width, np.array([error]) / width, 0 * width, width)
+    return Forecast(belief, np.ones(len(mean), dtype=bool), np.zeros(1))
+
+
+def plan(costs, mean, error, measured=None, purpose="improve"):
+    """The evaluators to call on a design that must beat an objective of 10."""
+    history = History(task_of(costs=costs), Allowance())
+    design = None if measured is None else history.add_measured(np.zeros(3), np.array(measured))
+    chosen = CallPlanner(history).plan(design, forecast(mean, error), RecordGain(history.task, 10), purpose)
+    return chosen and chosen.evaluators
+
+
+def test_the_call_likeliest_to_rule_a_design_out_comes_first():
+    assert plan((1, 1, 1), [5, -1.2, 0], [1, 1, 1]) == (2,)
+
+
+def test_a_much_cheaper_call_comes_before_a_likelier_one():
+    assert plan((1, 1, 100), [5, -1.2, 0], [1, 1, 1]) == (1,)
+
+
+def test_free_calls_come_before_all():
+    assert plan((1, 0, 1), [5, -9, 0], [1, 1, 1]) == (1,)
+
+
+@pytest.mark.parametrize("measured", [[11, np.nan, np.nan], [np.nan, 0.1, np.nan]])
+def test_a_design_is_dropped_after_one_bad_value(measured):
+    assert plan((1, 1, 1), [5, 0, 0], [1, 1, 1], measured) is None
+
+
+def test_sure_calls_are_skipped_until_the_design_is_confirmed_nearest_limit_first():
+    case = ((1, 1, 1), [5, -50, -9], [1, 1, 1], [5, np.nan, np.nan])
+    assert plan(*case) is None
+    assert plan(*case, "confirm") == (2,)
+
+
+def test_budget_is_kept_back_for_a_design_to_confirm():
+    history = History(task_of(costs=(1, 1, 1)), Allowance(calls=2))
+    kept, planner = history.add_measured(np.zeros(3), np.array([5, np.nan, np.nan])), CallPlanner(history)
+    step = planner.plan(None, forecast([5, 0, 0], [1, 1, 1]), RecordGain(history.task, 10))
+    assert planner.leaves_reserve(None, step)
+    assert not planner.leaves_reserve(None, step, [kept])
