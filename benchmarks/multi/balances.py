@@ -48,7 +48,7 @@ def _bowls(n_obj: int, n_var: int, rotated: bool, rng: np.random.Generator):
 
 
 def _sizing(n_var: int, rng: np.random.Generator):
-    """The mass sum l_d s_d and the compliance sum l_d n_d^2 / s_d of a truss with bar areas s from 0.1 to 1."""
+    """The mass sum l_d s_d and compliance sum l_d n_d^2 / s_d of a truss with areas s from 0.1 to 1."""
     lengths, forces = rng.uniform(0.5, 2, n_var), 10 ** rng.uniform(-1, 0, n_var)
 
     def raw(x: Floats) -> Floats:

@@ -1,5 +1,6 @@
 """One run of one method on one problem, scored and cached."""
 
+import ast
 import hashlib
 import json
 import time
@@ -39,6 +40,10 @@ class Cell:
     twin: str = ""
     keep: int = 0
 
+    def __str__(self) -> str:
+        sizes = [f"{letter} = {size}" for letter, size in (("M", self.n_obj), ("D", self.n_var)) if size]
+        return ", ".join([self.name, *sizes])
+
     def problem(self, seed: int = 0) -> Problem:
         """The problem; each seed has a twin of its own."""
         if self.name in engineering.EXTENTS:
@@ -46,15 +51,15 @@ class Cell:
         if self.name in balances.NAMES:
             return balances.get(self.name, self.n_obj, self.n_var, seed)
         sizes = {key: size for key, size in (("n_obj", self.n_obj), ("n_var", self.n_var)) if size}
-        if self.name.startswith("pymoo:"):
-            return engineering.from_pymoo(self.name.removeprefix("pymoo:"), **sizes)
+        if self.name in peers.CONCAVE_WFG:
+            return peers.from_pymoo(self.name, **sizes)
         problem = problems.get(self.name, **sizes)
         return twin(problem, seed, coupled=self.twin == "coupled") if self.twin else problem
 
 
 def cached(key: tuple[object, ...], compute: Callable[[], Any]) -> Any:
     """The stored result under this key, computed first if there is none."""
-    path = CACHE / ("-".join(map(str, key)).replace(":", "_") + ".json")
+    path = CACHE / ("-".join(map(str, key)) + ".json")
     if not path.exists():
         CACHE.mkdir(parents=True, exist_ok=True)
         path.write_text(json.dumps(compute()))
@@ -64,10 +69,19 @@ def cached(key: tuple[object, ...], compute: Callable[[], Any]) -> Any:
 @cache
 def source_stamp() -> str:
     """Changes with the code that `auto` runs on several objectives, so that no stale figure is reported."""
-    root = Path(algorithms.__file__).parent
-    shared = ["auto/models", "auto/planner", "auto/readings", "surrogates/layered", "surrogates/stack"]
-    paths = sorted((root / "auto" / "multi").glob("*.py")) + [root / f"{name}.py" for name in shared]
-    return hashlib.sha256(b"".join(path.read_bytes() for path in paths)).hexdigest()[:10]
+    root = Path(algorithms.__file__).parent / "auto"
+    shared = (
+        "models",
+        "planner",
+        "readings",
+        "../surrogates/layered",
+        "../surrogates/stack",
+        "../surrogates/warp",
+    )
+    paths = [*sorted((root / "multi").glob("*.py")), *(root / f"{name}.py" for name in shared)]
+    return hashlib.sha256(
+        "".join(ast.dump(ast.parse(path.read_bytes())) for path in paths).encode()
+    ).hexdigest()[:10]
 
 
 def measure(cell: Cell, method: str, seed: int) -> dict[str, float]:
@@ -81,10 +95,10 @@ def measure(cell: Cell, method: str, seed: int) -> dict[str, float]:
     return cached((method + source_stamp() * (method == "auto"), *astuple(cell), seed), compute)
 
 
-def run(cell: Cell, method: str, seed: int, workers: int = 1, population: int = 20) -> tuple[Floats, float]:
+def run(cell: Cell, method: str, seed: int) -> tuple[Floats, float]:
     """The feasible front among all the designs that a method tried, and its CPU time.
 
-    One call gives all outputs. `population` is that of NSGA-II and NSGA-III.
+    One call gives all outputs. NSGA-II has a population of 20, and NSGA-III of 21, which fills its lattice.
     """
     problem = cell.problem(seed)
     if method == "optuna-gp":
@@ -99,16 +113,16 @@ def run(cell: Cell, method: str, seed: int, workers: int = 1, population: int = 
         task,
         problem_outputs(problem),
         baseline or method,
-        Allowance(calls=cell.designs, workers=workers),
+        Allowance(calls=cell.designs),
         seed=seed,
-        settings={"population": population + (method == "nsga3")} if baseline else None,
+        settings={"population": 20 + (method == "nsga3")} if baseline else None,
     )
     best = simulation.history.y[task.best(simulation.history.y)]
     return task.minimised(best[task.feasible(best)]), simulation.own_seconds
 
 
 def score(cell: Cell, values: Floats, seed: int) -> float:
-    """IGD or IGD+ in raw units, or the hypervolume up to 1.1 where a long run's front spans 0 to 1."""
+    """IGD or IGD+ in raw units, or the hypervolume up to 1.1 where the front spans 0 to 1."""
     if cell.indicator == "hv":
         low, high = np.array(engineering.EXTENTS[cell.name])
         return indicators.hypervolume((values - low) / (high - low), np.full(len(low), 1.1))
@@ -119,7 +133,7 @@ def score(cell: Cell, values: Floats, seed: int) -> float:
 
 
 def representatives(values: Floats, count: int, *, plus: bool) -> list[int]:
-    """Rows that stand best for all of `values`, by greedy IGD or IGD+ to them. The true front plays no part."""
+    """Rows that stand best for all `values`, by greedy IGD or IGD+ to them. The true front plays no part."""
     if len(values) <= count:
         return list(range(len(values)))
     squares = np.zeros((len(values), len(values)), dtype=np.float32)

@@ -1,4 +1,4 @@
-"""Engineering designs with two or three objectives and four to ten variables.
+"""Engineering designs with two or three objectives and four to ten variables, and a beam of sixteen.
 
 The welded beam, the car side impact and OSY are pymoo's. The others follow the formulas collected by Tanabe
 and Ishibuchi (Applied Soft Computing 89, 2020), with constraints kept as constraints, except for the classic
@@ -10,12 +10,12 @@ from functools import cache, partial
 
 import numpy as np
 
+from benchmarks.multi.peers import from_pymoo
 from evaluators.problems.base import Floats, Problem, Values
 
 Terms = tuple[list[float], list[float]]
 
 TUNED = ("welded_beam", "car_side", "osy", "four_bar_truss")
-LARGER = ("cantilever",)
 HELD_OUT = ("disc_brake", "speed_reducer", "crashworthiness", "ten_bar_truss")
 
 
@@ -37,7 +37,9 @@ def _disc_brake(x: Floats) -> Terms:
 def _speed_reducer(x: Floats) -> Terms:
     face, module, teeth = x[:3]
     lengths, shafts, pitch = x[3:5], x[5:], module * teeth
-    weight = 0.7854 * (face * module**2 * (10 * teeth**2 / 3 + 14.933 * teeth - 43.0934) + lengths @ shafts**2)
+    weight = 0.7854 * (
+        face * module**2 * (10 * teeth**2 / 3 + 14.933 * teeth - 43.0934) + lengths @ shafts**2
+    )
     weight += 7.477 * (shafts**3).sum() - 1.508 * face * (shafts**2).sum()
     stress = np.sqrt((745 * lengths / pitch) ** 2 + [1.69e7, 1.575e8]) / (0.1 * shafts**3)
     gear = [1 / (face * module * pitch) - 1 / 27, 1 / (face * pitch**2) - 1 / 397.5, pitch - 40]
@@ -72,24 +74,32 @@ def _ten_bar_truss(areas: Floats) -> Terms:
 
 
 def _cantilever(x: Floats) -> Terms:
-    """Volume and tip deflection of a 5 m steel beam in steps under 50 kN; stress limits, height <= 20 widths."""
+    """Volume and tip deflection of a stepped 5 m steel beam under 50 kN, with limits on stress and shape."""
     widths, heights = x.reshape(2, -1)
     arms = np.linspace(500, 0, len(widths) + 1)
     deflection = 5e4 / (3 * 2e7) * (-np.diff(arms**3) / (widths * heights**3 / 12)).sum()
     stress = 6 * 5e4 * arms[:-1] / (widths * heights**2)
-    return [widths @ heights * 500 / len(widths), deflection], [*(stress / 14e3 - 1), (heights / widths).max() - 20]
+    return [widths @ heights * 500 / len(widths), deflection], [
+        *(stress / 14e3 - 1),
+        (heights / widths).max() - 20,
+    ]
 
 
 _FORMULAS: dict[str, tuple[Callable[[Floats], Terms], Sequence[float], Sequence[float], tuple[int, ...]]] = {
     "four_bar_truss": (_four_bar_truss, [1, 2**0.5, 2**0.5, 1], [3] * 4, ()),
     "disc_brake": (_disc_brake, [55, 75, 1000, 11], [80, 110, 3000, 20], (3,)),
-    "speed_reducer": (_speed_reducer, [2.6, 0.7, 17, 7.3, 7.3, 2.9, 5], [3.6, 0.8, 28, 8.3, 8.3, 3.9, 5.5], (2,)),
+    "speed_reducer": (
+        _speed_reducer,
+        [2.6, 0.7, 17, 7.3, 7.3, 2.9, 5],
+        [3.6, 0.8, 28, 8.3, 8.3, 3.9, 5.5],
+        (2,),
+    ),
     "crashworthiness": (_crashworthiness, [1] * 5, [3] * 5, ()),
     "ten_bar_truss": (_ten_bar_truss, [0.1] * 10, [35] * 10, ()),
     "cantilever": (_cantilever, [1] * 8 + [20] * 8, [5] * 8 + [65] * 8, ()),
 }
 
-#: The least and the greatest objectives of each front, as NSGA-II (population 100) found it in 15,000 designs.
+#: The least and greatest objectives of each front, as NSGA-II (population 100) found it in 15,000 designs.
 #: It misses the ends of two fronts: the welded beam's are SLSQP's, and OSY's are exact.
 EXTENTS = {
     "welded_beam": ([2.38096, 0.00043904], [36.4209, 0.0157592]),
@@ -107,20 +117,6 @@ EXTENTS = {
 def _row_by_row(terms: Callable[[Floats], Terms], x: Floats) -> Values:
     f, g = zip(*map(terms, x), strict=True)
     return np.array(f), np.array(g).reshape(len(x), -1), np.empty((len(x), 0))
-
-
-def from_pymoo(name: str, **params: int) -> Problem:
-    """One of pymoo's problems, without equalities."""
-    from pymoo.problems import get_problem
-
-    source = get_problem(name, **params)
-
-    def values(x: Floats) -> Values:
-        f, g = source.evaluate(x, return_values_of=["F", "G"])
-        return f, g, np.empty((len(x), 0))
-
-    lower, upper = np.array(source.bounds(), dtype=float)
-    return Problem(name, lower, upper, values, source.n_obj, source.n_ieq_constr)
 
 
 @cache

@@ -13,7 +13,7 @@ PATIENCE = 2.5
 def cost_ratio(cell: Cell, seed: int, *, spread: bool = False) -> float:
     """The cell's budget, over what `skip_calls: false` spends to reach the hypervolume that it bought.
 
-    Each function is an evaluator. Their costs are equal, or with `spread` run from 1 to 100 in a random order.
+    Each function is an evaluator. Costs are equal, or with `spread` run from 1 to 100 in a random order.
     """
     problem = cell.problem(seed)
     costs = np.geomspace(1, 100 if spread else 1, problem.n_obj + problem.n_ieq)

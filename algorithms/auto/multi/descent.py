@@ -199,7 +199,7 @@ class Descent:
         return None
 
     def _coupling_test(self) -> Probe | None:
-        """Setbacks of several kinked variables at once. If they do not add up, a ridge may run between them."""
+        """Setbacks of several kinked variables at once. If they do not add up, there may be a ridge."""
         history, space, sweep = self._history, self._space, self.sweep
         x = history.x[self.anchor].copy()
         inner = space.free & ~space.discrete & ~(space.sparse & (x == 0))

@@ -54,7 +54,7 @@ class Front:
     @property
     def useful(self) -> Mask:
         """Which members lie within the limits, (A,)."""
-        inside: Mask = (self.values <= self.limits).all(axis=1)
+        inside: Mask = np.all(self.values <= self.limits, axis=1)
         return inside if inside.any() else ~inside
 
     @property
@@ -66,7 +66,7 @@ class Front:
 
     @property
     def floored(self) -> Mask:
-        """Which objectives seem unable to go below the ideal point, as several members lie exactly there, (M,)."""
+        """Which objectives seem to end at the ideal point, as several members lie exactly there, (M,)."""
         tied: Mask = np.count_nonzero(np.abs(self.scaled(self.values)) < 1e-9, axis=0) > 1
         return tied
 

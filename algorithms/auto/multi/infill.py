@@ -11,7 +11,6 @@ from algorithms.auto.models import Forecast, OutputModels
 from algorithms.auto.multi import moves
 from algorithms.auto.multi.effort import Effort
 from algorithms.auto.multi.front import Front
-from algorithms.auto.multi.knobs import K
 from algorithms.auto.multi.merit import Merit
 from algorithms.auto.multi.moves import Stock
 from algorithms.auto.multi.patch import MOVES, Patch
@@ -27,7 +26,7 @@ _LEAST_SHARE = 0.03
 
 @dataclass(frozen=True)
 class Pick:
-    """A chosen point (D,) of the unit cube, what the models expect of it, and its move unless it was careful."""
+    """A chosen point (D,) of the unit cube, what is expected of it, and its move unless it was careful."""
 
     unit: Floats
     forecast: Forecast
@@ -103,13 +102,13 @@ class Infill:
     def _rating(self, stock: Stock, rivals: Floats, under_way: Ints) -> Callable[[Floats], Floats]:
         """Points (C, D) -> ln(merit), less next to known designs and, after misses, far from good ones."""
         history, front, rng = self._history, self._front, self._rng
-        # The reference point of the volume varies, so that some designs go to the ends of the front: more while it grows.
+        # A far reference point sends some designs to the ends of the front: more of them while it grows.
         growing = (front.scaled(self._last_ideal) > 0.05).any()
         self._last_ideal = front.ideal
-        reach = 4.0 ** rng.random() ** 2 if rng.random() > (K("grow", 0.6) if growing else 0.15) else np.inf
+        reach = 4.0 ** rng.random() ** 2 if rng.random() > (0.6 if growing else 0.15) else np.inf
         by_volume = len(front.scale) <= 3 or (len(front.scale) == 4 and len(front) + len(rivals) < 50)
         merit = Merit(self._task, front, rivals, reach if by_volume else 0.0)
-        caution = K("near", _MOST_CAUTION) * self._miss_rate * rng.random() * bool(len(front))
+        caution = _MOST_CAUTION * self._miss_rate * rng.random() * bool(len(front))
         others = history.unit[np.union1d(under_way, np.arange(len(history))[-100:])]
 
         def rate(unit: Floats) -> Floats:

@@ -70,7 +70,9 @@ class Leftovers:
         rows = np.flatnonzero(~complete & (violation < violation[complete].min(initial=np.inf)))
         rows = rows[~self._models.readings.failed(rows)]
         rows = rows[np.argsort(violation[rows], kind="stable")[:_MOST_KEPT]]
-        return self._offer(np.array([row for row in rows if not self._planner.breaks_free_constraint(row)]))
+        return self._offer(
+            np.array([row for row in rows.tolist() if not self._planner.breaks_free_constraint(row)])
+        )
 
     def _offer(self, rows: Ints) -> int | None:
         for row in rows.tolist():

@@ -9,10 +9,8 @@ from scipy.special import log_ndtr
 from algorithms.arrays import Floats
 from algorithms.auto.models import Forecast
 from algorithms.auto.multi.front import Front
-from algorithms.auto.multi.knobs import K
 from algorithms.auto.multi.volume import OpenVolume
 from algorithms.task import Task
-
 
 #: The share of the models' error that counts as hope. With all of it, designs go to the corners of the box.
 _BOLDNESS = 0.5
@@ -59,14 +57,13 @@ class Merit:
         self._floor = np.where(floored, front.ideal, -np.inf)
         if reach and len(front):
             members = front.scaled(np.vstack([front.values, rivals]))
-            worst = front.scaled(front.values[front.core]).max(axis=0)
-            worst = np.maximum(worst, 1) * 1.15
-            worst = (
-                worst * reach if np.isfinite(reach) else np.maximum(4 * worst, 2 * front.usual / front.scale)
-            )
+            extent = 1.15 * front.scaled(front.values[front.core]).max(axis=0, initial=1.0)
+            widest = np.maximum(4 * extent, 2 * front.usual / front.scale)
             limits = front.scaled(front.limits)
-            reference = np.where(np.isfinite(limits), limits, worst)
-            self._volume = OpenVolume(members, -K("low", 0.25) * (reference if K("prop", 1) else 1.2) * ~floored, reference)
+            reference = np.where(
+                np.isfinite(limits), limits, extent * reach if np.isfinite(reach) else widest
+            )
+            self._volume = OpenVolume(members, -0.25 * reference * ~floored, reference)
 
     def __call__(self, forecast: Forecast) -> Floats:
         """ln of the worth of each candidate, (C,)."""
@@ -88,10 +85,8 @@ class Merit:
         leads, scaled, error = np.ones(len(chance)), None, np.zeros(len(chance))
         if len(front) and forecast.modelled[self._task.objective_outputs].all():
             mean, errors = objectives(self._task, forecast)
-            leads, scaled = (
-                front.gaps(np.maximum(mean, self._floor), self._rivals),
-                np.clip(front.scaled(np.maximum(mean, self._floor)), -1e6, 1e6).T.copy(),
-            )
+            mean = np.maximum(mean, self._floor)
+            leads, scaled = front.gaps(mean, self._rivals), np.clip(front.scaled(mean), -1e6, 1e6).T.copy()
             error = np.minimum(errors / front.scale, 1e6).mean(axis=1)
         chosen = []
         for group in turns:

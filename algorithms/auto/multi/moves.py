@@ -13,8 +13,8 @@ from algorithms.space import Space
 class Stock:
     """What candidates are made from, in the unit cube.
 
-    `parents` (P, D) are good designs near one another and `mates` (Q, D) good ones from anywhere. `anchor` (D,)
-    is the most refined design, and `trades` (D,) marks the variables known to lead along the front.
+    `parents` (P, D) are good designs near one another and `mates` (Q, D) good ones from anywhere.
+    `anchor` (D,) is the most refined design, and `trades` (D,) marks the variables that lead along the front.
     """
 
     space: Space

@@ -99,7 +99,7 @@ class Patch:
 
 
 def _shortfall(excess: Floats) -> Floats:
-    """The violation of each design (n, J), with each constraint on its own scale; unknown counts as slight."""
+    """The violation of each design (n, J), each constraint on its own scale; unknown counts as slight."""
     broken, unknown = np.maximum(np.nan_to_num(excess), 0.0), np.isnan(excess)
     usual = broken.sum(axis=0) / np.maximum(np.count_nonzero(broken, axis=0), 1)
     total: Floats = (broken / np.where(usual > 0, usual, 1.0) + 0.1 * unknown).sum(axis=1)

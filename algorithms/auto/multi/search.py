@@ -1,4 +1,4 @@
-"""`auto` for several objectives: probes refine one design, and the models spread its gains along the front."""
+"""`auto` for several objectives: probes refine a design, and models spread its gains along the front."""
 
 from collections import deque
 
@@ -9,7 +9,6 @@ from algorithms.auto.models import OutputModels
 from algorithms.auto.multi.descent import Descent
 from algorithms.auto.multi.effort import Effort, careful_designs, effort, planned_designs
 from algorithms.auto.multi.infill import Infill, Pick
-from algorithms.auto.multi.knobs import K
 from algorithms.auto.multi.leftovers import Leftovers
 from algorithms.auto.multi.patch import Patch
 from algorithms.auto.multi.share import ProbeShare
@@ -27,7 +26,7 @@ _WHOLE_SAMPLES = 4
 
 
 class MultiObjectiveSearch(Algorithm):
-    """New designs come from a `Start`, a `Descent` and an `Infill`; `Trials` sees them through their calls."""
+    """New designs come from a `Start`, a `Descent` and an `Infill`; `Trials` makes their calls."""
 
     settings_type = AutoSettings
 
@@ -116,7 +115,7 @@ class MultiObjectiveSearch(Algorithm):
         self._ended += len(rows)
         if len(self._sample) < _SAMPLE_SIZE:
             y = self._models.readings.values(rows)
-            self._start.note_results(np.count_nonzero(~np.isnan(y[:, self.task.judged_outputs]).all(axis=1)))
+            self._start.note_results(int((~np.isnan(y[:, self.task.judged_outputs])).any(axis=1).sum()))
             values = self.task.minimised(y)
             self._sample = np.vstack([self._sample, values[~np.isnan(values).any(axis=1)][:_SAMPLE_SIZE]])
 
@@ -146,7 +145,7 @@ class MultiObjectiveSearch(Algorithm):
     def _initial_design(self, x: Floats) -> Request | None:
         """The first few get every call. The others stop at the first call that rules them out."""
         trial = Trial("sample", initial=True)
-        if self._trials.chooses and self._planner.thrifty and self._ended >= K("cheap", _WHOLE_SAMPLES):
+        if self._trials.chooses and self._planner.thrifty and self._ended >= _WHOLE_SAMPLES:
             self._models.refresh()
             trial = Trial("improve", self._models.predict(self.space.to_unit(x)[None]), initial=True)
         return self._new_design(x, trial, "initial design")
@@ -169,9 +168,10 @@ class MultiObjectiveSearch(Algorithm):
                 design = leftovers.least_violating()
             if design is None:
                 return None
-            if design not in self._trials.under_way and history.affords(history.missing(design)):
-                if request := self._trials.open(design, Trial("confirm", whole=True), ""):
-                    return request
+            if design in self._trials.under_way or not history.affords(history.missing(design)):
+                continue
+            if request := self._trials.open(design, Trial("confirm", whole=True), ""):
+                return request
 
     def _probe(self, now: Effort) -> Request | None:
         history, descent = self.history, self._descent
@@ -190,7 +190,7 @@ class MultiObjectiveSearch(Algorithm):
         return self._trials.open(probe.x, trial, "probes a variable")
 
     def _first_anchor(self) -> tuple[int, Floats]:
-        """The best member on average; in a young sparse search the densest design, as zeros hide trade-offs."""
+        """The best member on average; in a young sparse search the densest design, as zeros hide trades."""
         front, history, task = self._front, self.history, self.task
         young = len(history) < max(100, 2 * history.allowance.workers)
         if self.space.sparse.any() and young and 8 * self.space.dimension < planned_designs(history):

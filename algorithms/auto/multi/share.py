@@ -22,7 +22,7 @@ class ProbeShare:
 
     def note_probe(self, descent: Descent, own_gain: float, front_gain: float) -> None:
         """Take a probe's gains, over its parent and to the front."""
-        # The first anchor may have fallen behind the front. Later ones start behind, and each serves less of it.
+        # The first anchor may have fallen behind. Later ones start behind, and each serves less of the front.
         counts = bool(front_gain or descent.surveying or len(descent.trail))
         gain = counts * own_gain / (1 + len(descent.trail) / 2)
         self._probe_rate += 0.1 * (min(gain, _LARGEST_GAIN) - self._probe_rate)
@@ -37,8 +37,9 @@ class ProbeShare:
         share = 0.05
         if left > 0:
             weighted = self._probe_rate * (1 + _EARLY_WORTH * left)
-            least = (
-                0.5 if descent.surveying or descent.cloud else 0.4 if descent.sweep.rugged.any() else share
+            # Some work pays only after a run of probes that gain nothing.
+            least = max(
+                share, 0.5 * bool(descent.surveying or descent.cloud), 0.4 * descent.sweep.rugged.any()
             )
             share = min(max(weighted / (weighted + self._model_rate + 1e-300), least), 0.92)
         turns, self._credit = divmod(self._credit + share, 1.0)

@@ -68,7 +68,7 @@ def can_polish(space: Space) -> bool:
 
 
 def polish(task: Task, models: OutputModels, scale: Floats | None, starts: Floats) -> Floats:
-    """Each start (P, D) pushed to the models' own front: all objectives down alike, constraints met by a margin."""
+    """Starts (P, D) pushed to the models' front: all objectives down alike, constraints met by a margin."""
     space = task.space
     moving = np.flatnonzero(space.free & ~space.discrete)
     if not can_polish(space) or not models.modelled[task.judged_outputs].all():

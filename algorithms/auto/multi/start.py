@@ -37,7 +37,7 @@ class Start:
         """The next design (D,), or None once the search proper can go on."""
         history = self._history
         if self._planned is None:
-            variables = np.count_nonzero(history.task.space.free)
+            variables = int(history.task.space.free.sum())
             wanted = min(variables + 3, _MOST_DESIGNS, len(history) + planned_designs(history) / 3)
             self._planned = self._sample(int(wanted) - int(np.count_nonzero(history.complete)))
         if self._planned:

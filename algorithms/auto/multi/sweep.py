@@ -79,7 +79,7 @@ class Sweep:
     def record(self, variable: int, parent: int, row: int, rise: float | None, gain: float) -> float:
         """Put a probe on its line, and end the visit once the line has told enough.
 
-        `rise` is its level less its parent's, or None if it is no good. Returns the part of `gain` that is new.
+        `rise` is its level less its parent's, or None if it is no good. Returns the new part of `gain`.
         """
         self._busy.discard(variable)
         line, (start, place) = self._lines.get(variable), self._history.unit[[parent, row], variable].tolist()
@@ -129,7 +129,8 @@ class Sweep:
 
     def _next_design(self, row: int, variable: int) -> Floats | None:
         history, space = self._history, self._space
-        x, unit = history.x[row].copy(), history.unit[row].copy()
+        x: Floats = history.x[row].copy()
+        unit = history.unit[row].copy()
         line = self._lines.get(variable)
         if line is None or line.level(unit[variable]) is None:
             line = self._lines[variable] = Line(float(unit[variable]))

@@ -32,7 +32,7 @@ class Trades:
         return int(self.strong.sum()) >= 2 * len(self._front.scale)
 
     def note(self, variable: int, change: Floats) -> bool:
-        """Take a probe's change (M,) of the objectives. Returns whether it is a trade by a strong variable."""
+        """Take a probe's change (M,) of the objectives. Returns whether it is a strong variable's trade."""
         scale = self._front.scale
         less, more = sorted(map(float, exchange(change / scale)))
         if less <= max(TOLERATED_LOSS * more, FLAT):

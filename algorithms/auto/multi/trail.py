@@ -31,7 +31,7 @@ class Trail:
         self._values = dict([*self._values.items(), (row, values)][-_MOST_ANCHORS:])
 
     def open_place(self, axes: Mask | None) -> Floats:
-        """A place (P,) far from every anchor: anywhere, or among the useful designs if there are thresholds."""
+        """A place (P,) far from every anchor: anywhere, or under thresholds among the useful designs."""
         front, rng = self._front, self._rng
         if np.isfinite(front.thresholds).any():
             drawn = rng.choice(front.core, _DRAWS)
@@ -61,14 +61,14 @@ class Trail:
         system[:count, :count], system[count, count] = _kernel(known, known) + 1e-3 * np.eye(count), 0.0
         weights = np.linalg.solve(system, np.vstack([_kernel(known, places), np.ones(len(places))]))[:count]
         # As offsets from one anchor, so that a value which all share comes back exactly.
-        points = unit[-1] + weights.T @ (unit - unit[-1])
+        points: Floats = unit[-1] + weights.T @ (unit - unit[-1])
         points = np.where(self._history.task.space.label, unit[cdist(places, known).argmin(axis=1)], points)
         if axes is not None:
             points[:, axes] = places
         return points
 
     def _sound(self, axes: Mask | None) -> tuple[Floats, Floats]:
-        """The designs (A, D) and places (A, P) of the last anchor and of those that the front has not left behind."""
+        """Designs (A, D) and places (A, P) of the last anchor and those that the front has not outrun."""
         rows, values = np.array(list(self._values)), np.array(list(self._values.values()))
         members = self._front.values
         kept = (values[:, None] - members <= _BEATEN * self._front.scale).any(axis=2).all(axis=1)

@@ -1,7 +1,7 @@
 """Sees each design through its calls, and keeps the front in step with what they show.
 
-A design whose skipped calls are all but sure to go well joins the front on trust. It counts in the answer only
-once they are made, so the budget for them is held back, and they are made as soon as it looks likely to stay.
+A design whose skipped calls are all but sure to go well joins the front on trust. It counts in the answer
+only once they are made, so their budget is held back, and they are made as soon as it looks likely to stay.
 """
 
 from collections import deque
@@ -14,11 +14,15 @@ from algorithms.arrays import Floats, Ints
 from algorithms.auto.models import Forecast, OutputModels
 from algorithms.auto.multi.descent import Probe
 from algorithms.auto.multi.front import Front
-from algorithms.auto.multi.knobs import K
 from algorithms.auto.multi.merit import objectives
 from algorithms.auto.planner import CallPlanner, Gain, Plan, Purpose
 from algorithms.base import Request
 from algorithms.history import History, Status
+
+#: A design on trust among this first share of the history has lasted long enough to be confirmed.
+_LASTING = 0.7
+#: The share of the spending that may go to confirming younger ones.
+_CONFIRMING_SHARE = 0.1
 
 
 @dataclass
@@ -152,8 +156,8 @@ class Trials:
             # A time budget ends without warning, and the pace is only an estimate.
             owed = self._owed(waiting).max() + history.allowance.workers
             urgent |= history.allowance.time_used > 0.8 or history.designs_left < 2 * owed
-        lasting = [d for d in waiting if d <= K("age", 0.7) * len(history)]
-        due = self._planner.confirmation_due(waiting[-1], K("share", 0.1))
+        lasting = [d for d in waiting if d <= _LASTING * len(history)]
+        due = self._planner.confirmation_due(waiting[-1], _CONFIRMING_SHARE)
         choices = waiting if urgent else lasting or (waiting if due else [])
         if not choices:
             return None

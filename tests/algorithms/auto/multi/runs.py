@@ -26,7 +26,9 @@ def make_task(variables, objectives=2, constraints=0, costs=None):
 
 def search(task, function, budget, workers=1, seed=1, **options):
     allowance = Allowance(cost=budget, workers=workers)
-    return simulate(task, lambda x: np.array(function(x), dtype=float), "auto", allowance, seed=seed, **options)
+    return simulate(
+        task, lambda x: np.array(function(x), dtype=float), "auto", allowance, seed=seed, **options
+    )
 
 
 def answer(run):

@@ -1,5 +1,0 @@
-KNOBS: dict = {}
-
-
-def K(name, default):
-    return KNOBS.get(name, default)
