@@ -50,6 +50,14 @@ def pull_inside(
         margins *= most / price
     # Errors can be underrated, so what costs next to nothing is spent on margins too.
     spared = least / (max(np.count_nonzero(step.multipliers), 1) * merit.weights)
-    margins = np.maximum(margins, np.minimum(spared, 0.1 * problem.scales[columns]))
-    outside = (task.excess(problem.predict(step.unit)) + np.minimum(margins, widest) > 0).any()
-    return problem.solve(step.unit, margins) if outside else step
+    generous = np.maximum(margins, np.minimum(spared, 0.1 * problem.scales[columns]))
+    foreseen, allowed = problem.predict(step.unit), 2 * max(least, min(price, most))
+    # In a narrow wedge a margin costs far more than the multipliers say, so the cost is checked.
+    for attempt in (generous, margins, 0.2 * margins):
+        if not (task.excess(foreseen) + np.minimum(attempt, widest) > 0).any():
+            break
+        pulled = problem.solve(step.unit, attempt)
+        loss = merit(problem.predict(pulled.unit)) - merit(foreseen)
+        if loss <= (allowed if attempt is generous else max(allowed, 2 * most)):
+            return pulled
+    return step

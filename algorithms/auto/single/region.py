@@ -64,6 +64,9 @@ class Region:
         self._gains: deque[float] = deque(maxlen=2 * self._dimension + 10)
         self._trail: deque[int] = deque(maxlen=20)
         self._effort, self._milestone = 0.0, centre
+        self._least_weights = np.zeros(len(self.task.constraints))
+        self._plateau: deque[Floats] = deque(maxlen=3)
+        self._origin = centre
         self._failures = 0
         self._explored = False
         self._jumped = False
@@ -119,7 +122,7 @@ class Region:
                 # Poor models give wild multipliers, so a weight may rise at once but falls by stages.
                 eased = np.sqrt(merit.weights) * np.sqrt(self.merit.weights)
                 merit = Merit(self.task, np.maximum(merit.weights, eased))
-            self.merit = merit
+            self.merit = merit = Merit(self.task, np.maximum(merit.weights, self._least_weights))
             foreseen = problem.predict(step.unit)
             self.promise = self.value - float(merit(foreseen))
             self.sees_feasible = not (self.task.excess(foreseen) > 0).any()
@@ -165,6 +168,7 @@ class Region:
         if gain > 0:
             self._trail.append(self.centre)
             self.centre, self.belief = trial.design, y
+            self._leave_plateau(measured)
         self._gains.append(max(gain, 0.0))
         self._effort += 1
         self._explored = not trial.leading
@@ -186,6 +190,27 @@ class Region:
         elif ratio > 0.5:
             wanted = _GROW * trial.length * trial.radius
             self.radius = min(max(wanted, _KEEP * self.radius), widest)
+
+    def _leave_plateau(self, measured: Floats) -> None:
+        """Go back if a constraint stays broken by the same amount, though the models promise to mend it.
+
+        A flat or yes/no constraint gives no multiplier, so its weight must be raised by hand.
+        """
+        excess = self.task.excess(measured)
+        if self.merit is None or not self.sees_feasible or np.isnan(excess).all():
+            return
+        self._plateau.append(np.nan_to_num(excess))
+        least, most = np.min(self._plateau, axis=0), np.max(self._plateau, axis=0)
+        flat = (least > 0) & (most < 1.02 * least)
+        if len(self._plateau) < 3 or not flat.any():
+            return
+        self._plateau.clear()
+        floors = 10 * np.maximum(self.merit.weights, self._spread / np.where(flat, least, np.inf))
+        self._least_weights = np.where(flat, floors, self._least_weights)
+        earlier = np.array([self._origin, *self._trail])
+        sound = earlier[(self.task.excess(self.history.y[earlier])[:, flat] <= 0).all(axis=1)]
+        if len(sound):
+            self.centre = int(sound[-1])
 
     def _retreat_from_failure(self) -> None:
         """Go back while the centre, taken without its fallible calls, has turned out a likely failure."""

@@ -37,7 +37,8 @@ def test_the_stated_error_is_of_the_size_of_the_true_one():
 
 
 def test_noise_is_measured_and_smoothed_over():
-    stack = ProcessStack([fitted(X.sum(axis=1) + np.random.default_rng(1).normal(0, 0.05, 60))])
+    x = np.vstack([X[:40], X[:20] + 1e-4])
+    stack = ProcessStack([fitted(x.sum(axis=1) + np.random.default_rng(1).normal(0, 0.05, 60), x)])
     assert 0.03 < stack.noise(np.array([2.0]))[0] < 0.08
     assert np.abs(stack.belief(TRIED).at(0.0)[:, 0] - TRIED.sum(axis=1)).mean() < 0.03
 

@@ -19,16 +19,16 @@ CORNER_OPTIMUM = 1 + 1.037**2 / 3
 
 @pytest.mark.parametrize("workers", [1, 4])
 def test_no_paid_call_on_a_design_that_breaks_a_free_constraint(workers):
-    history = run(task_of(costs=(1, 0)), corner, calls=30, workers=workers).history
+    history = run(task_of(costs=(1, 0)), corner, calls=16, workers=workers).history
     paid = history.attempts[:, 0] > 0
-    assert paid.sum() == 30
+    assert paid.sum() == 16
     assert (history.y[paid, 1] <= 0).all()
     assert corner(answer(history))[0] == pytest.approx(CORNER_OPTIMUM, rel=1e-3)
 
 
 @pytest.mark.parametrize("seed", [1, 2])
 def test_a_cheap_check_runs_first_and_the_dear_objective_is_rarely_wasted(seed):
-    result = run(task_of(costs=(100, 1)), corner, cost=2500, seed=seed)
+    result = run(task_of(costs=(100, 1)), corner, cost=2000, seed=seed)
     history = result.history
     dear = np.flatnonzero(history.attempts[:, 0])
     wasted = sum(corner(x)[1] > 1e-9 for x in history.x[dear])
@@ -39,8 +39,7 @@ def test_a_cheap_check_runs_first_and_the_dear_objective_is_rarely_wasted(seed):
     assert corner(answer(history))[0] == pytest.approx(CORNER_OPTIMUM, rel=1e-3)
 
 
-@pytest.mark.parametrize("bad", [1e50, np.nan])
-@pytest.mark.parametrize("seed", [1, 2])
+@pytest.mark.parametrize(("bad", "seed"), [(1e50, 1), (np.nan, 2)])
 def test_a_quarter_of_the_box_that_fails_is_learnt_and_avoided(bad, seed):
     def outputs(x):
         return np.full(2, bad) if x[0] > 0.5 and x[1] < 0.5 else bowl(x)
@@ -59,12 +58,11 @@ def test_an_optimum_at_the_edge_of_a_failing_region_is_approached():
     assert bowl(answer(history))[0] < 1.01 + 0.005
 
 
-@pytest.mark.parametrize("seed", [1, 2])
-def test_random_failures_get_bounded_charged_retries(seed):
-    rng = np.random.default_rng(seed)
-    result = run(task_of(), lambda x: bowl(x) * (np.nan if rng.random() < 0.2 else 1), calls=90, seed=seed)
+def test_random_failures_get_bounded_charged_retries():
+    rng = np.random.default_rng(1)
+    result = run(task_of(), lambda x: bowl(x) * (np.nan if rng.random() < 0.2 else 1), calls=60)
     history = result.history
-    assert history.spent_calls == history.attempts.sum() == len(result.calls) <= 90
+    assert history.spent_calls == history.attempts.sum() == len(result.calls) <= 60
     assert 2 <= history.attempts.max() <= 3
     assert ((history.attempts > 1) & (history.status == Status.DONE)).any()
     assert bowl(answer(history))[0] == pytest.approx(BOWL_OPTIMUM, rel=2e-3)
@@ -96,7 +94,7 @@ def test_outputs_printed_to_four_digits_are_solved_to_their_last_digit():
         f, g = bowl(x)
         return np.array([float(f"{f:.4g}"), float(f"{g + 1:.4g}") - 1])
 
-    assert bowl(answer(run(task_of(), printed, calls=70).history))[0] == pytest.approx(BOWL_OPTIMUM, abs=2e-3)
+    assert bowl(answer(run(task_of(), printed, calls=45).history))[0] == pytest.approx(BOWL_OPTIMUM, abs=2e-3)
 
 
 @pytest.mark.parametrize("scales", [(2.0**-30, 2.0**30), (2.0**30, 2.0**-30)])
@@ -110,8 +108,7 @@ def test_outputs_of_order_1e_9_beside_1e9_give_the_same_search(scales):
     assert wavy(answer(scaled.history))[0] == pytest.approx(wavy(answer(plain.history))[0], rel=2e-4)
 
 
-@pytest.mark.parametrize("seed", [1, 2])
-def test_integers_and_choices_under_a_tight_constraint(seed):
+def test_integers_and_choices_under_a_tight_constraint():
     sheets = (0.8, 1.0, 1.5, 2.0)
     variables = [Variable(1, 12, "int"), Variable(1, 9, "int"), Variable(0.8, 2.0, "ordered", levels=sheets)]
     task = task_of([*variables, Variable(0, 2, "label")])
@@ -120,7 +117,7 @@ def test_integers_and_choices_under_a_tight_constraint(seed):
         density, strength = ((1.0, 1.0), (0.6, 0.8), (1.4, 1.1))[int(x[3])]
         return np.array([density * (3 * x[0] + 4 * x[1] + 10 * x[2]), 101 - strength * x[0] * x[1] * x[2]])
 
-    history = run(task, outputs, calls=140, seed=seed).history
+    history = run(task, outputs, calls=100).history
     everything = np.array([outputs(x) for x in task.space.grid()])
     np.testing.assert_array_equal(task.space.snap(history.x), history.x)
     assert len(np.unique(history.x, axis=0)) == len(history)

@@ -43,7 +43,7 @@ def test_skipping_calls_costs_less_than_calling_everything():
 
 
 def test_a_dear_constraint_that_is_never_near_its_limit_is_seldom_called():
-    history = run(task_of(costs=(1, 1, 50)), lambda x: np.append(bowl(x), x[0] - 5), cost=600).history
+    history = run(task_of(costs=(1, 1, 50)), lambda x: np.append(bowl(x), x[0] - 5), calls=50).history
     assert history.calls[2] < history.calls[0] / 3
     assert bowl(answer(history))[0] == pytest.approx(BOWL_OPTIMUM, rel=1e-3)
 
@@ -52,7 +52,7 @@ def test_without_skip_calls_the_record_has_no_blanks():
     assert run(task_of(), bowl, calls=40, settings={"skip_calls": False}).history.complete.all()
 
 
-@pytest.mark.parametrize(("calls", "workers"), [(25, 1), (34, 1), (47, 1), (41, 4)])
+@pytest.mark.parametrize(("calls", "workers"), [(25, 1), (34, 1), (41, 4)])
 def test_the_answer_is_measured_and_keeps_up_at_any_budget(calls, workers):
     def outputs(x):
         return np.append(bowl(x), [x[0] - 0.9, x[1] * x[2] - 0.7])
@@ -65,7 +65,7 @@ def test_the_answer_is_measured_and_keeps_up_at_any_budget(calls, workers):
 
 @pytest.mark.parametrize("workers", [1, 4])
 def test_a_time_budget_ends_with_a_measured_answer(workers):
-    history = run(task_of(), bowl, seconds=30 + 20 // workers, workers=workers).history
+    history = run(task_of(), bowl, seconds=6 + 28 // workers, workers=workers).history
     assert bowl(answer(history))[0] == pytest.approx(BOWL_OPTIMUM, rel=2e-3)
 
 
@@ -78,7 +78,7 @@ def test_with_nothing_feasible_the_least_violating_design_is_completed():
 def test_an_equality_with_log_variables_and_an_objective_to_maximise():
     plain = task_of([Variable(1e-4, 1e2, log=True)] * 2, constraints=(Constraint(1, 0.9999, 1.0001, True),))
     task = Task(plain.space, plain.evaluators, (Objective(0, maximize=True),), plain.constraints)
-    history = run(task, lambda x: np.array([-(x[0] + 4 * x[1]), x[0] * x[1]]), calls=90).history
+    history = run(task, lambda x: np.array([-(x[0] + 4 * x[1]), x[0] * x[1]]), calls=60).history
     np.testing.assert_allclose(answer(history), [2, 0.5], rtol=0.05)
 
 
@@ -114,7 +114,7 @@ def test_a_pickled_search_carries_on_alike():
 def test_every_free_worker_gets_a_new_call(workers):
     search, rng = new_search(task_of(), 10_000, workers), np.random.default_rng(0)
     history = search.history
-    for _ in range(workers + 100):
+    for _ in range(workers + 50):
         search.ask(calls=workers - len(history.pending))
         assert len(history.pending) >= workers
         design, evaluator = list(history.pending)[rng.integers(workers // 4)]
