@@ -23,6 +23,8 @@ from algorithms.surrogates.bank import SurrogateBank
 _MODEL_SIZE = 100
 _SAMPLE_SIZE = 20
 _WHOLE_SAMPLES = 4
+#: After so many designs in a row were dropped on the word of models alone, those models are put to the test.
+_MOST_GIVEN_UP = 3
 
 
 class MultiObjectiveSearch(Algorithm):
@@ -46,7 +48,7 @@ class MultiObjectiveSearch(Algorithm):
         self._news: dict[int, None] = {}
         self._picks: deque[Pick] = deque()
         self._sample = np.empty((0, len(self.task.objectives)))
-        self._ended = self._next_review = self._next_fit = 0
+        self._given_up = self._ended = self._next_review = self._next_fit = 0
         self.notes.append(self._choice())
 
     def tell(self, design: int, evaluator: int) -> None:
@@ -133,6 +135,9 @@ class MultiObjectiveSearch(Algorithm):
         elif trial.purpose == "improve" and not trial.initial:
             self._share.note_modelled(gain)
             self._infill.reward(trial.move, gain)
+            y = self.history.y[design]
+            telling = gain or self.task.complete(y) or (self.task.excess(y) > 0).any()
+            self._given_up = 0 if telling else self._given_up + 1
 
     def _new_design(self, x: Floats, trial: Trial, reason: str) -> Request | None:
         new = self.history.distinct(x, self.rng)
@@ -214,7 +219,8 @@ class MultiObjectiveSearch(Algorithm):
             pick = self._picks.popleft()
             x = self.space.from_unit(pick.unit)
             if not self._picks or self.history.find(x) is None:
-                return self._new_design(
-                    x, Trial("improve", pick.forecast, move=pick.move), "promising design"
-                )
+                doubted = trials.chooses and self._given_up >= _MOST_GIVEN_UP
+                self._given_up *= not doubted
+                trial = Trial("improve", pick.forecast, move=pick.move, whole=doubted)
+                return self._new_design(x, trial, "promising design")
             infill.reward(pick.move, 0.0)

@@ -20,16 +20,16 @@ from algorithms.base import Request
 from algorithms.history import History, Status
 
 #: A design on trust among this first share of the history has lasted long enough to be confirmed.
-_LASTING = 0.7
+_LASTING = 0.5
 #: The share of the spending that may go to confirming younger ones.
-_CONFIRMING_SHARE = 0.1
+_CONFIRMING_SHARE = 0.05
 
 
 @dataclass
 class Trial:
     """A design under way: why it is called, what is expected of it, and what made it.
 
-    A `whole` one gets every call, whatever they show. `hope` (M,) is the best that its objectives may be.
+    A `whole` one gets every call, whatever is foreseen. `hope` (M,) is the best that its objectives may be.
     """
 
     purpose: Purpose
@@ -197,13 +197,15 @@ class Trials:
 
     def _plan(self, design: int | None, trial: Trial) -> Plan | None:
         history, task, planner = self._history, self._task, self._planner
-        if trial.whole and design is not None:
-            return planner.plan(design, self._models.predict(history.unit[[design]]), np.ones_like, "sample")
         if trial.forecast is None:
             unit = np.zeros(task.space.dimension) if design is None else history.unit[design]
             trial.forecast = self._models.predict(unit[None])
-        plan = planner.plan(design, trial.forecast, self._gain(design, trial), trial.purpose)
-        if trial.purpose == "sample" and plan is not None and planner.thrifty:
+        plan = planner.plan(
+            design, trial.forecast, self._gain(design, trial), "sample" if trial.whole else trial.purpose
+        )
+        if plan is not None and trial.whole and trial.purpose == "improve":
+            return self._checks_first(design, Plan(plan.evaluators, "improves the model"))
+        if plan is not None and trial.purpose == "sample" and planner.thrifty:
             return self._checks_first(design, plan)
         if plan is None and design is not None and trial.probe is not None:
             # A line needs the level of a poor probe as much as that of a good one.
@@ -214,7 +216,7 @@ class Trials:
         return plan
 
     def _checks_first(self, design: int | None, plan: Plan) -> Plan | None:
-        """Of the calls on an initial design, first the constraints that cost little beside the rest."""
+        """Of the calls on a design that is to get all, first the constraints that cost little beside the rest."""
         task, planner = self._task, self._planner
         checks = set(task.owner[task.constraint_outputs].tolist())
         cheap = [e for e in checks if planner.price(None, [e]) <= 0.25 * planner.costs[self._required].max()]

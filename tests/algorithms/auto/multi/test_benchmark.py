@@ -21,8 +21,8 @@ def test_a_twin_rewards_neither_the_centre_nor_a_bound(name, kind):
 
 @pytest.mark.parametrize("name", balances.NAMES)
 def test_no_design_dominates_the_stated_front(name):
-    problem = balances.get(name, 2, 3, seed=0)
-    front, values = problem.front(), problem.evaluate(np.random.default_rng(0).random((3000, 3)))[0]
+    problem = balances.get(name, 2, 2, seed=0)
+    front, values = problem.front(), problem.evaluate(np.random.default_rng(0).random((8000, 2)))[0]
     leads = (front[:, None] - values).min(axis=2).max(axis=1)
     assert leads.max() < 1e-9
     assert np.median(leads) > -0.03

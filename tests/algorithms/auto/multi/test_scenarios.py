@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 
+from algorithms.auto.models import OutputModels
 from algorithms.history import Allowance
 from algorithms.space import Variable
 from orchestrator.bench.simulation import simulate
@@ -57,6 +58,19 @@ def test_skipped_calls_buy_more_designs_and_the_answer_is_measured_in_full():
     assert lavish.history.complete.all()
     assert len(thrifty.history) > len(lavish.history) == 25
     assert len(answer(thrifty)) >= len(answer(lavish)) > 0
+
+
+def test_a_model_that_rules_every_design_out_is_put_to_the_test(monkeypatch):
+    predict = OutputModels.predict
+
+    def gloomy(models, unit, **options):
+        forecast = predict(models, unit, **options)
+        forecast.belief.mean[:, 1], forecast.belief.deviation[:, 1] = 200.0, 0.0
+        return forecast
+
+    monkeypatch.setattr(OutputModels, "predict", gloomy)
+    history = search(make_task(3, 2, 0, [1, 1]), two_bowls, 40).history
+    assert history.complete[8:].sum() >= 4
 
 
 def test_under_a_time_budget_designs_on_trust_are_confirmed_in_time():
