@@ -1,6 +1,6 @@
 """The adaptive constraint paper's delay experiment: the time that C2oDE needs for the same result.
 
-    python -m benchmarks.delay_experiment [--seeds 5]
+    python -m benchmarks.delay_experiment [--seeds 5] [--problems g01 g02 g03 g04]
 
 The two adaptive algorithms get the paper's budget. C2oDE runs until it reaches the mean of their results:
 once with the budget of its own paper, as published, and once with a tenth, which shortens its epsilon phase.
@@ -65,15 +65,17 @@ def cached_c2ode(problem, target, designs, seed):
 def main():
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("--seeds", type=int, default=5)
-    overrides = [f"seeds={parser.parse_args().seeds}", "backend=inline", "tracking=false"]
+    parser.add_argument("--problems", nargs="+", choices=PROBLEMS, default=PROBLEMS)
+    arguments = parser.parse_args()
+    overrides = [f"seeds={arguments.seeds}", "backend=inline", "tracking=false"]
     plan = plan_bench(HERE / "protocols" / "adaptive-constraints.yaml", overrides)
-    cells = [f"{problem} {name}" for problem in PROBLEMS for name in ADAPTIVE]
+    cells = [f"{problem} {name}" for problem in arguments.problems for name in ADAPTIVE]
     samples = run_bench(plan, HERE / ".cache" / "adaptive-constraints", only=cells).comparison.samples
 
     delays = " | ".join(f"saved at {delay} s" for delay in DELAYS)
     print(f"| problem | target f | C2oDE's budget | its designs | runs that reach it | {delays} |")
     print("|---" + "|--:" * (4 + len(DELAYS)) + "|")
-    for row in (row for row in plan.rows if row.label in PROBLEMS):
+    for row in (row for row in plan.rows if row.label in arguments.problems):
         runs = [run for name in ADAPTIVE for run in samples[row.label][name].runs.values()]
         values = [run.value for run in runs if run.value is not None]
         target = float(np.mean(values)) if values else math.inf

@@ -1,4 +1,4 @@
-"""CPU time of a generation of MaOEA-EGNG and SMaOFA beside one of pymoo's NSGA-III, and of a CDNNEA run.
+"""CPU time of a generation of MaOEA-EGNG and SMaOFA beside one of pymoo's NSGA-III.
 
 Evaluations are left out on both sides. Ours includes its start and the bookkeeping of every design
 (budget, duplicates, history); pymoo runs bare. Run: python -m benchmarks.multi_objective_speed
@@ -60,8 +60,6 @@ def main():
         peer = nsga3_generation_seconds(problem, population)
         sizes = f"{problem_name} | {objectives} | {variables} | {population}"
         print(f"| {name} | {sizes} | {1000 * ours:.1f} | {1000 * peer:.1f} | {ours / peer:.2f} |", flush=True)
-    seconds = own_seconds("cdnnea", problems.get("DTLZ2", n_obj=3, n_var=20), 339, gpu=False)
-    print(f"\ncdnnea on DTLZ2, 20 variables, 339 calls, imports included: {seconds:.1f} s")
 
 
 if __name__ == "__main__":

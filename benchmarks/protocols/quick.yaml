@@ -1,4 +1,4 @@
-# A first look at the bench: a slice of the ADSAPSO protocol, with NSGA-II at two population sizes.
+# A first look at the bench: ADSAPSO on small problems, beside NSGA-II at two population sizes.
 name: quick
 algorithms:
   - adsapso
@@ -6,6 +6,6 @@ algorithms:
   - {name: nsga2, population: 20}
   - random
 seeds: 5
-budget: {calls: 1000}
+budget: {calls: 300}
 problems:
-  - {name: [DTLZ2, DTLZ7, IMF1], n_var: 50}
+  - {name: [DTLZ2, DTLZ7, IMF1], n_var: 30}
