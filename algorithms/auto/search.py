@@ -9,7 +9,7 @@ from algorithms.surrogates.bank import SurrogateBank
 
 
 class Auto(Algorithm):
-    """The default search. It takes every study, and says in `notes` how it will go about it."""
+    """The default search. It takes every study, and says at the start how it will go about it."""
 
     settings_type = AutoSettings
 

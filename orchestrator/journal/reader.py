@@ -103,10 +103,18 @@ class RunRecord:
         return float(self.charged @ self.layout.task.costs)
 
     def in_flight(self) -> dict[int, float]:
-        """When each pending call that was handed to a worker started, by call number."""
+        """When each pending call that is with a worker now started, by call number."""
         with self._connect() as db:
+            db.execute("BEGIN")
+            # Calls may have ended since the last refresh, and others have taken their workers.
+            query = "SELECT call FROM outcomes WHERE id >= ? AND status != ?"
+            ended = {call for (call,) in db.execute(query, (len(self.outcomes), stored.LOST))}
             query = "SELECT started FROM calls WHERE id = ?"
-            started = {call: db.execute(query, (call,)).fetchall()[0][0] for call in self.pending}
+            started = {
+                call: db.execute(query, (call,)).fetchall()[0][0]
+                for call in self.pending
+                if call not in ended
+            }
         return {call: when for call, when in started.items() if when is not None}
 
     def details(self, outcome: int) -> dict[str, Any]:

@@ -7,6 +7,7 @@ import pytest
 from typer.testing import CliRunner
 
 from orchestrator.cli.app import app
+from orchestrator.journal.reader import RunRecord
 from orchestrator.tracking.state import TrackingState
 from tests.orchestrator.written_runs import WrittenRun, bracket
 
@@ -38,6 +39,16 @@ def test_a_live_run_shows_its_calls_in_flight(waiting_run):
         assert part in text
     assert (facts["running"], facts["pending"], facts["calls"]["geometry"]) == (True, 2, 3)
     assert [(call["evaluator"], call["design"]) for call in facts["in_flight"]] == [("static", 2)]
+
+
+def test_a_call_that_ends_after_a_view_was_taken_is_no_longer_in_flight(waiting_run):
+    view = RunRecord(waiting_run.folder)
+    first, second = view.pending
+    waiting_run.end(first, "failed")
+    waiting_run.journal.set_started(second, time.time())
+    waiting_run.journal.commit(time.time())
+    assert list(view.in_flight()) == [second]
+    waiting_run.stop()
 
 
 def test_a_killed_run_has_nothing_in_flight_and_says_how_to_go_on(waiting_run):
