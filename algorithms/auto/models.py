@@ -42,7 +42,8 @@ class Forecast:
     @property
     def error(self) -> Floats:
         """One standard deviation in the outputs' units, (m, K)."""
-        return (self.at(1.0) - self.at(-1.0)) / 2
+        error: Floats = (self.at(1.0) - self.at(-1.0)) / 2
+        return error
 
     def without_models(self) -> "Forecast":
         """The forecast of the same designs that knows nothing."""

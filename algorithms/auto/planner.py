@@ -166,7 +166,9 @@ class CallPlanner:
         # A hair inside the limits, which a search may judge with a rounding error.
         inset = np.minimum(1e-3 * (high - low)[columns], (ceiling - floor) / 2)
         y[columns] = np.clip(np.clip(y[columns], floor + inset, ceiling - inset), low[columns], high[columns])
-        return y if design is None else np.where(np.isnan(self.history.y[design]), y, self.history.y[design])
+        if design is not None:
+            np.copyto(y, self.history.y[design], where=~np.isnan(self.history.y[design]))
+        return np.asarray(y)
 
     def _assess(
         self, design: int | None, forecast: Forecast, gain: Gain, missing: list[int]

@@ -95,4 +95,5 @@ def _lattice(objectives: int, divisions: int) -> Floats:
     """Every way to share `divisions` equal parts among the objectives, by stars and bars."""
     slots = divisions + objectives - 1
     bars = np.array(list(combinations(range(slots), objectives - 1)), dtype=int)
-    return (np.diff(bars, axis=1, prepend=-1, append=slots) - 1) / divisions
+    points: Floats = (np.diff(bars, axis=1, prepend=-1, append=slots) - 1) / divisions
+    return points

@@ -22,8 +22,7 @@ def non_dominated(f: Floats) -> Ints:
 
 def dominates(first: Floats, second: Floats) -> Mask:
     """Whether first (..., M) is nowhere worse than second and somewhere better, (...,)."""
-    wins: Mask = (first <= second).all(axis=-1) & (first < second).any(axis=-1)
-    return wins
+    return np.asarray((first <= second).all(axis=-1) & (first < second).any(axis=-1))
 
 
 def normalised(f: Floats, reference: Floats | None = None) -> Floats:
@@ -63,7 +62,8 @@ def nsga2_order(f: Floats) -> Ints:
 def tournament(fitness: Floats, count: int, rng: Rng) -> Ints:
     """The winners of `count` contests between two random rows; the lower fitness (n,) wins."""
     first, second = rng.integers(len(fitness), size=(2, count))
-    return np.where(fitness[second] < fitness[first], second, first)
+    winners: Ints = np.where(fitness[second] < fitness[first], second, first)
+    return winners
 
 
 def shifted_distances(f: Floats) -> Floats:

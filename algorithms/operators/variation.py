@@ -63,4 +63,5 @@ def _polynomial_step(values: Floats, rng: Rng, index: float) -> Floats:
     down = u < 0.5
     room, share = np.where(down, values, 1 - values), np.where(down, 2 * u, 2 - 2 * u)
     step = 1 - (share + (1 - share) * (1 - room) ** (index + 1)) ** (1 / (index + 1))
-    return np.clip(values + np.where(down, -step, step), 0.0, 1.0)
+    stepped: Floats = np.clip(values + np.where(down, -step, step), 0.0, 1.0)
+    return stepped

@@ -141,7 +141,8 @@ class Descent:
         d corr / d P1 = (u2 - corr u1) / |P1 - mean|, with u a centred pass scaled to length 1.
         """
         first, second = sum([p[2][2] for p in products]), sum([p[3][3] for p in products])
-        pull, mix = self.pull * second / (first + second + 1e-24), []
+        pull = self.pull * second / (first + second + 1e-24)
+        mix: list[float] = []
         for (square1, cross, _, _, sum1), (_, square2, _, _, sum2), _, _, (*_, count) in products:
             mean1, mean2 = sum1 / count, sum2 / count
             square1 = max(square1 - sum1 * mean1, _LEAST_SPREAD**2)

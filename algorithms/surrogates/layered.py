@@ -148,7 +148,8 @@ class _Likelihood:
         information = weight * (rotated.T @ rotated)
         information.flat[:: len(damping) + 1] += damping
         step, failed = lapack.dposv(information, -gradient)[1:]
-        return np.zeros_like(gradient) if failed else np.clip(step, -5.0, 5.0)
+        bounded: Floats = np.zeros_like(gradient) if failed else np.clip(step, -5.0, 5.0)
+        return bounded
 
     def improved(self, t: Floats, steps: int) -> "_Likelihood":
         """The likelihood after up to so many steps; it stops at the first that gains little."""

@@ -65,7 +65,7 @@ class RayBackend(Backend):
         self._end_search()
         # Beside the driver, as that node's loss ends the leg anyway, and others may be pre-empted.
         home = NodeAffinitySchedulingStrategy(ray.get_runtime_context().get_node_id(), soft=True)
-        self._search = ray.remote(num_cpus=0, scheduling_strategy=home)(SearchActor).remote()
+        self._search = ray.remote(SearchActor).options(num_cpus=0, scheduling_strategy=home).remote()
         stated = self._study.surrogate_actors
         spare = min(_MOST_SURROGATE_ACTORS, machine_cpus() // 2)
         count = (spare if spare > 1 else 0) if stated is None else stated
@@ -147,10 +147,11 @@ def _is_rays_own(error: BaseException) -> bool:
 
 def _task(demand: Amounts) -> Any:
     custom = {name: amount for name, amount in demand.items() if name not in ("CPU", "GPU", "memory")}
-    return ray.remote(  # type: ignore[call-overload]
+    memory: Any = demand.get("memory")
+    return ray.remote(
         num_cpus=demand.get("CPU", 0),
         num_gpus=demand.get("GPU", 0),
-        memory=demand.get("memory"),
+        memory=memory,
         resources=custom,
         # The coordinator repeats a lost call itself, so that the journal knows of it.
         max_retries=0,

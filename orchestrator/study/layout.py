@@ -54,14 +54,14 @@ class Layout:
             tuple(spec.on(output[name]) for name, spec in study.constraints.items()),
         )
 
-    def flat(self, x: Floats) -> list[Any]:
+    def flat(self, x: Floats | Sequence[float]) -> list[Any]:
         """The value of each of `columns` in the design x (D,): ints as int, choices as given."""
         values: list[Any] = np.asarray(x, dtype=float).tolist()
         for index, entry in self._discrete:
             values[index] = entry.value(values[index])
         return values
 
-    def design(self, x: Floats) -> Design:
+    def design(self, x: Floats | Sequence[float]) -> Design:
         """What an evaluator gets for x (D,). Vectors are lists."""
         values, start = self.flat(x), 0
         design: Design = {}

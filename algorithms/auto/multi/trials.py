@@ -216,7 +216,7 @@ class Trials:
         return plan
 
     def _checks_first(self, design: int | None, plan: Plan) -> Plan | None:
-        """Of the calls on a design that is to get all, first the constraints that cost little beside the rest."""
+        """Of all the calls on a design, first the constraints that cost little beside the rest."""
         task, planner = self._task, self._planner
         checks = set(task.owner[task.constraint_outputs].tolist())
         cheap = [e for e in checks if planner.price(None, [e]) <= 0.25 * planner.costs[self._required].max()]

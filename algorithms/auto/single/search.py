@@ -6,7 +6,7 @@ from collections import deque
 import numpy as np
 
 from algorithms.arrays import Floats, Rng
-from algorithms.auto.planner import CallPlanner, Plan
+from algorithms.auto.planner import CallPlanner, Plan, Purpose
 from algorithms.auto.settings import AutoSettings
 from algorithms.auto.single.archive import Archive
 from algorithms.auto.single.confirmation import Confirmation
@@ -124,7 +124,7 @@ class SingleObjectiveSearch(Algorithm):
     def _plan(self, trial: Trial) -> Plan | None:
         if trial.purpose == "sample":
             return self.strategy.start.plan(trial)
-        purpose = "improve" if trial.purpose == "learn" and trial.cost else trial.purpose
+        purpose: Purpose = "improve" if trial.purpose == "learn" and trial.cost else trial.purpose
         # Calls that wait for each other save the most; with workers to spare, the leading ones do not wait.
         hurried = trial.leading or trial.purpose == "confirm"
         at_once = math.ceil(self.history.allowance.workers * 0.75) if hurried else 1

@@ -53,5 +53,6 @@ def move(
     alone = ~attracts.any(axis=1)
     weights = rng.random((np.count_nonzero(alone), f.shape[1]))
     shares[alone, (weights @ normalised(f).T).argmin(axis=1)], noise[alone] = 1.0, k
-    moved = values + shares @ (on * values) - (shares @ on) * values
-    return np.clip(moved + step * noise[:, None] * (rng.random(values.shape) - 0.5), 0.0, 1.0)
+    moved: Floats = values + shares @ (on * values) - (shares @ on) * values
+    moved += step * noise[:, None] * (rng.random(values.shape) - 0.5)
+    return moved.clip(0.0, 1.0)

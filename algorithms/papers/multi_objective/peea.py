@@ -91,7 +91,8 @@ def parents(f: Floats, rng: Rng) -> Ints:
     fitness = assess(f).fitness
     first, second = rng.integers(len(f), size=(2, len(f)))
     fitter = (fitness[second] < fitness[first]) & ~dominates(f[first], f[second])
-    return np.where(dominates(f[second], f[first]) | fitter, second, first)
+    winners: Ints = np.where(dominates(f[second], f[first]) | fitter, second, first)
+    return winners
 
 
 def evolve(
