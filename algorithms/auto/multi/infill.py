@@ -15,13 +15,14 @@ from algorithms.auto.multi.merit import Merit
 from algorithms.auto.multi.moves import Stock
 from algorithms.auto.multi.patch import MOVES, Patch
 from algorithms.auto.multi.slopes import polish
-from algorithms.history import History
+from algorithms.auto.planner import CallPlanner
 
 _POOL, _ELITE, _GENERATIONS, _POLISHED = 48, 8, 3, 2
 #: The most that ln(merit) falls for each squared unit of distance from the front's designs.
 _MOST_CAUTION = 16.0
 _MEMORY = 0.98
 _LEAST_SHARE = 0.03
+_CHECKS_A_MISS, _LEAST_MISS_PRICE = 1.5, 0.1
 
 
 @dataclass(frozen=True)
@@ -36,8 +37,12 @@ class Pick:
 class Infill:
     """Gives each move a share of a batch by what it has lately gained, and keeps its best predicted."""
 
-    def __init__(self, history: History, front: Front, patch: Patch, models: OutputModels, rng: Rng) -> None:
+    def __init__(
+        self, planner: CallPlanner, front: Front, patch: Patch, models: OutputModels, rng: Rng
+    ) -> None:
+        history = planner.history
         self._history, self._front, self._patch = history, front, patch
+        self._miss_price = _miss_price(planner)
         self._models, self._rng, self._task = models, rng, history.task
         self._gains, self._tries = np.zeros(len(MOVES)), np.zeros(len(MOVES))
         self._miss_rate, self._last_ideal = 0.3, front.ideal
@@ -114,7 +119,7 @@ class Infill:
         def rate(unit: Floats) -> Floats:
             nearest, away = (cdist(unit, to, "sqeuclidean").min(axis=1) for to in (others, stock.parents))
             apart = np.log(-np.expm1(-np.maximum(nearest, 1e-100) / (1e-6 if len(front) else 1e-2)))
-            scores: Floats = merit(self._models.predict(unit)) + apart - caution * away
+            scores: Floats = merit(self._models.predict(unit), self._miss_price) + apart - caution * away
             return scores
 
         return rate
@@ -130,3 +135,13 @@ class Infill:
             return unit
         unseen = np.array([self._history.find(x) is None for x in space.from_unit(unit)])
         return unit[unseen] if unseen.any() else unit
+
+
+def _miss_price(planner: CallPlanner) -> float:
+    """The share of a design's cost that is spent on finding it infeasible. A low one allows bolder tries."""
+    task = planner.task
+    checks = np.unique(task.owner[task.constraint_outputs]).tolist()
+    if not (planner.thrifty and checks):
+        return 1.0
+    usual = np.mean([planner.price(None, [check]) for check in checks])
+    return float(np.clip(_CHECKS_A_MISS * usual / planner.price(None), _LEAST_MISS_PRICE, 1.0))

@@ -65,8 +65,11 @@ class Merit:
             )
             self._volume = OpenVolume(members, -0.25 * reference * ~floored, reference)
 
-    def __call__(self, forecast: Forecast) -> Floats:
-        """ln of the worth of each candidate, (C,)."""
+    def __call__(self, forecast: Forecast, miss_price: float = 1.0) -> Floats:
+        """ln of each candidate's worth for its expected cost, (C,): gain P / (P + (1 - P) miss_price).
+
+        P is its chance to be feasible, and `miss_price` the share of a design's cost that shows it is not.
+        """
         front, chance = self._front, log_feasible(self._task, forecast)
         if len(front) == 0 or not forecast.modelled[self._task.objective_outputs].all():
             return chance
@@ -76,7 +79,7 @@ class Merit:
         if self._volume is not None:
             volume = self._volume.expected_gain(np.clip(front.scaled(mean), -1e6, 1e6), error * _BOLDNESS)
             worth = np.logaddexp(np.log(volume + 1e-300), worth - 25)
-        scores: Floats = worth + chance
+        scores: Floats = worth + chance - np.log(miss_price + (1 - miss_price) * np.exp(chance))
         return scores
 
     def best(self, forecast: Forecast, groups: Floats, turns: list[int]) -> list[int]:

@@ -42,7 +42,7 @@ class MultiObjectiveSearch(Algorithm):
         self._start = Start(history, rng)
         self._descent = Descent(history, self._front, rng)
         self._patch = Patch(history, self._front, self._descent, self._models, rng)
-        self._infill = Infill(history, self._front, self._patch, self._models, rng)
+        self._infill = Infill(self._planner, self._front, self._patch, self._models, rng)
         self._leftovers = Leftovers(history, self._front, self._models, self._planner)
         self._share = ProbeShare()
         self._news: dict[int, None] = {}
