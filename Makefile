@@ -1,7 +1,9 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
-INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt --editable
+INSTALL := $(BIN)/python -m pip install --quiet --no-compile --constraint constraints.txt --editable
+# Modules are compiled as they are first used, which is far fewer than all.
+unexport PYTHONDONTWRITEBYTECODE
 
 .PHONY: demo test lint install programs
 
@@ -9,7 +11,7 @@ demo: install
 	$(BIN)/orchestrator run examples/car_side_impact.yaml
 
 test: lint programs
-	$(BIN)/pytest --numprocesses 2 --dist worksteal --durations 10
+	$(BIN)/pytest --numprocesses 3 --dist worksteal --durations 10
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .

@@ -5,6 +5,7 @@ import shlex
 import subprocess
 import sys
 from importlib.util import find_spec
+from importlib.util import find_spec
 from pathlib import Path
 from unittest.mock import MagicMock
 
@@ -89,6 +90,8 @@ def test_examples_run(name, tmp_path, monkeypatch):
 
 def test_every_benchmark_starts():
     modules = {name for page in PAGES for name in re.findall(r"-m (benchmarks[\w.]+)", page.read_text())}
+    if find_spec("botorch") is None:
+        modules.remove("benchmarks.gaussian_process")
     imports = "; ".join(f"import {module}" for module in sorted(modules))
     assert modules
     subprocess.run([sys.executable, "-c", imports], cwd=ROOT, check=True)

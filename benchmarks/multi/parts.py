@@ -15,6 +15,7 @@ from evaluators import problems
 PROTOCOLS = Path(__file__).parents[1] / "protocols"
 DTLZ = tuple(f"DTLZ{number}" for number in range(1, 8))
 IMF = tuple(f"IMF{number}" for number in range(1, 11))
+THRIFT_DESIGNS = 40
 
 
 @dataclass(frozen=True)
@@ -115,15 +116,15 @@ def optuna(seed: int) -> Iterator[Ratio]:
             yield Ratio(f"CPU time / Optuna GP's, {label}", cell, ours["seconds"] / theirs["seconds"])
 
 
-def _skipping(seed: int, designs: int, *, spread: bool = False) -> Iterator[Ratio]:
-    costs = f"{designs} designs' worth, {'costs 1 to 100' if spread else 'equal costs'}"
+def _skipping(seed: int, *, spread: bool) -> Iterator[Ratio]:
+    costs = "costs 1 to 100" if spread else "equal costs"
     for label, names in (
         ("tuned on", (*engineering.TUNED, "cantilever")),
         ("held out", engineering.HELD_OUT),
     ):
         for name in names:
             if engineering.get(name).n_ieq:
-                cell = Cell(name, designs, "hv")
+                cell = Cell(name, THRIFT_DESIGNS, "hv")
                 key = ("thrift" + source_stamp(), *astuple(cell), spread, seed)
                 ratio = cached(key, lambda cell=cell: thrift.cost_ratio(cell, seed, spread=spread))
                 yield Ratio(f"cost / calling everything, {costs}, {label}", cell, ratio)
@@ -131,9 +132,8 @@ def _skipping(seed: int, designs: int, *, spread: bool = False) -> Iterator[Rati
 
 PARTS: dict[str, Callable[[int], Iterator[Ratio]]] = {
     **{part.__name__: part for part in (cdnnea, twins, adsapso, smaofa, egng, trading, unseen, optuna)},
-    "skipping": lambda seed: _skipping(seed, 40),
-    "early": lambda seed: _skipping(seed, 20),
-    "costs": lambda seed: _skipping(seed, 40, spread=True),
+    "skipping": lambda seed: _skipping(seed, spread=False),
+    "costs": lambda seed: _skipping(seed, spread=True),
 }
 
 
