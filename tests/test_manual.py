@@ -5,7 +5,6 @@ import shlex
 import subprocess
 import sys
 from importlib.util import find_spec
-from importlib.util import find_spec
 from pathlib import Path
 from unittest.mock import MagicMock
 
