@@ -26,14 +26,6 @@ def simulated_binary_crossover(
     return np.clip(first + step, 0, 1), np.clip(second - step, 0, 1)
 
 
-def polynomial_mutation(unit: Floats, rng: Rng, rate: float | None = None, index: float = 20.0) -> Floats:
-    """A copy, clipped to the cube, in which each entry has moved with probability `rate` (default 1 / D)."""
-    mutant: Floats = np.clip(unit, 0.0, 1.0)
-    sites = rng.random(unit.shape) < (1 / unit.shape[1] if rate is None else rate)
-    mutant[sites] = _polynomial_step(mutant[sites], rng, index)
-    return mutant
-
-
 def mutate(space: Space, unit: Floats, rng: Rng, index: float = 20.0) -> Floats:
     """Polynomial mutation of one free variable a design on average, for every kind of variable.
 

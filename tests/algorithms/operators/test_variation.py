@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.stats import kstest
 
-from algorithms.operators.variation import breed, mutate, polynomial_mutation, simulated_binary_crossover
+from algorithms.operators.variation import breed, mutate, simulated_binary_crossover
 from algorithms.space import Space, Variable
 
 MIXED = Space(
@@ -39,14 +39,14 @@ def test_crossover_only_swaps_labels():
 
 
 def test_mutation_far_from_the_bounds_follows_the_polynomial_distribution():
-    mutant = polynomial_mutation(np.full((4000, 10), 0.5), np.random.default_rng(0))
+    mutant = mutate(Space([Variable(0, 1)] * 10), np.full((4000, 10), 0.5), np.random.default_rng(0))
     steps = mutant[mutant != 0.5] - 0.5
     assert len(steps) == pytest.approx(4000, rel=0.06)
     assert kstest(steps, lambda d: np.where(d < 0, (1 + d) ** 21 / 2, 1 - (1 - d) ** 21 / 2)).pvalue > 0.01
 
 
 def test_mutation_near_a_bound_does_not_pile_up_on_it():
-    mutant = polynomial_mutation(np.full((1000, 1), 0.01), np.random.default_rng(0))
+    mutant = mutate(Space([Variable(0, 1)]), np.full((1000, 1), 0.01), np.random.default_rng(0))
     assert mutant.min() > 0
     assert (mutant < 0.01).mean() == pytest.approx(0.5, abs=0.05)
 
