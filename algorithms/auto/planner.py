@@ -96,7 +96,10 @@ class CallPlanner:
             return self._gated(design, missing, _REASONS[purpose])
         blind = [e for e in missing if not self._foreseen(e, forecast)]
         if blind:
-            return self._gated(design, [min(blind, key=lambda e: self.price(design, [e]))], "no model yet")
+            blind.sort(key=lambda e: self.price(design, [e]))
+            if purpose == "confirm":
+                return self._gated(design, blind[:at_once], _REASONS[purpose])
+            return self._gated(design, blind[:1], "no model yet")
 
         hoped, risk, doubt = self._assess(design, forecast, gain, missing)
         if purpose == "learn":

@@ -53,7 +53,8 @@ def ray_tune(log, folder, seed):
         work(log, [seed, config["call"]])
         return {"done": True}
 
-    settings = tune.TuneConfig(reuse_actors=True, max_concurrent_trials=WORKERS)
+    # The cluster's size limits the trials. Under max_concurrent_trials none waits, so few actors are reused.
+    settings = tune.TuneConfig(reuse_actors=True)
     place = tune.RunConfig(storage_path=str(folder), verbose=0)
     space = {"call": tune.grid_search(range(CALLS))}
     tune.Tuner(trial, param_space=space, tune_config=settings, run_config=place).fit()

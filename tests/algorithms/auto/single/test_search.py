@@ -122,6 +122,15 @@ def test_every_free_worker_gets_a_new_call(workers):
     assert len(np.unique(history.x, axis=0)) == len(history)
 
 
+@pytest.mark.parametrize("seed", [1, 2, 3])
+def test_the_last_calls_of_a_budget_are_made_side_by_side(seed):
+    def outputs(x):
+        return np.append(bowl(x), np.sin(np.arange(8) + x[0]) - 2)
+
+    finished = run(task_of(costs=(1,) * 10), outputs, seed=seed, workers=16, calls=160)
+    assert finished.calls[-1][3] <= 160 / 16 + 3
+
+
 def test_eight_workers_solve_several_times_sooner():
     case = problems.case("g10")
     one, eight = (
