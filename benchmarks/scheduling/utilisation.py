@@ -50,6 +50,11 @@ def ray_tune(log, folder, seed):
     from ray import tune
 
     def trial(config):
+        # Tune cancels an actor that is still starting once another is free, so the first trials wait for all.
+        if config["call"] < WORKERS:
+            Path(folder, f"{config['call']}.started").touch()
+            while len(list(Path(folder).glob("*.started"))) < WORKERS:
+                time.sleep(0.2)
         work(log, [seed, config["call"]])
         return {"done": True}
 
