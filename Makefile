@@ -1,8 +1,8 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
-INSTALL := $(BIN)/python -m pip install --quiet --no-compile --constraint constraints.txt --editable
-# Modules are compiled as they are first used, which is far fewer than all.
+INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt --editable
+# The tests' packages are compiled as they are used, which is quicker than compiling them all.
 unexport PYTHONDONTWRITEBYTECODE
 
 .PHONY: demo test lint install programs
@@ -32,5 +32,5 @@ $(VENV)/.product: pyproject.toml constraints.txt | $(BIN)/python
 	touch $@
 
 $(VENV)/.dev: pyproject.toml constraints.txt | $(BIN)/python
-	$(INSTALL) '.[dev,torch]'
+	$(INSTALL) '.[dev,torch]' --no-compile
 	touch $@ $(VENV)/.product

@@ -4,6 +4,6 @@ name: car-side-impact
 problem:
   name: car_side_impact
   delay: {distribution: uniform, low: 200ms, high: 600ms}
-budget: {calls: 500}
+budget: {calls: 400}
 workers: 4
 seed: 1
