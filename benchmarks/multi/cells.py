@@ -155,6 +155,7 @@ def representatives(values: Floats, count: int, *, plus: bool) -> list[int]:
 
 @cache
 def _front(name: str, n_obj: int) -> Floats:
-    front = Cell(name, 0, n_obj=n_obj).problem().front
+    # No front depends on the number of variables, but pymoo's problems have no default for it.
+    front = Cell(name, 0, n_obj=n_obj, n_var=24 * (name in peers.CONCAVE_WFG)).problem().front
     assert front is not None
     return front()

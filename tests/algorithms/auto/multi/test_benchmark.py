@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from benchmarks.multi import balances, engineering
-from benchmarks.multi.cells import Cell, representatives
+from benchmarks.multi.cells import Cell, representatives, score
 from benchmarks.multi.parts import Ratio, table
 
 
@@ -44,3 +44,8 @@ def test_a_row_weighs_cells_alike_and_names_the_worst():
     first, second = Cell("A", 1), Cell("B", 1, n_var=5)
     ratios = [Ratio("row", first, 0.5), Ratio("row", first, 0.125), Ratio("row", second, 2.0)]
     assert table(ratios)[1] == ["row", "0.707", "2", "3", "1", "B, D = 5: 2"]
+
+
+def test_a_borrowed_problem_is_scored_against_its_front():
+    cell = Cell("WFG4", 0, "igd", 2, 24)
+    assert score(cell, cell.problem().front(), 0) == 0
