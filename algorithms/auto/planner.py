@@ -94,9 +94,9 @@ class CallPlanner:
             )
         if purpose == "sample" or not self.thrifty or len(self._judged) == 1:
             return self._gated(design, missing, _REASONS[purpose])
-        blind = [e for e in missing if not self._foreseen(e, forecast)]
+        cheapest_first = [missing[i] for i in prices.argsort(kind="stable")]
+        blind = [e for e in cheapest_first if not self._foreseen(e, forecast)]
         if blind:
-            blind.sort(key=lambda e: self.price(design, [e]))
             if purpose == "confirm":
                 return self._gated(design, blind[:at_once], _REASONS[purpose])
             return self._gated(design, blind[:1], "no model yet")
@@ -169,9 +169,9 @@ class CallPlanner:
         # A hair inside the limits, which a search may judge with a rounding error.
         inset = np.minimum(1e-3 * (high - low)[columns], (ceiling - floor) / 2)
         y[columns] = np.clip(np.clip(y[columns], floor + inset, ceiling - inset), low[columns], high[columns])
-        if design is not None:
-            np.copyto(y, self.history.y[design], where=~np.isnan(self.history.y[design]))
-        return np.asarray(y)
+        measured = y if design is None else self.history.y[design]
+        outputs: Floats = np.where(np.isnan(measured), y, measured)
+        return outputs
 
     def _assess(
         self, design: int | None, forecast: Forecast, gain: Gain, missing: list[int]

@@ -39,7 +39,7 @@ class InitialDesign:
     @property
     def ready(self) -> bool:
         """Whether `least` designs are complete, so that the search proper can run."""
-        self._ready = self._ready or int(self._history.complete.sum()) >= self._least
+        self._ready = self._ready or int(np.count_nonzero(self._history.complete)) >= self._least
         return self._ready
 
     def ask(self) -> Request | None:

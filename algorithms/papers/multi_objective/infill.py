@@ -15,7 +15,7 @@ class SurrogateAssisted(RoundBased):
         It grows neither past the rest of the budget nor past the number of designs that the model knows.
         """
         history = self.history
-        useful = min(history.allowance.workers, history.designs_left, int(history.complete.sum()))
+        useful = min(history.allowance.workers, history.designs_left, int(np.count_nonzero(history.complete)))
         return min(max(least, int(useful)), most)
 
     def expected(self, design: int) -> Floats | None:

@@ -2,8 +2,10 @@
 
 import numpy as np
 
+from algorithms.auto.models import Forecast
 from algorithms.history import Allowance, History
 from algorithms.space import Space, Variable
+from algorithms.surrogates.stack import Belief
 from algorithms.task import Constraint, Objective, Source, Task
 from orchestrator.bench.simulation import simulate
 
@@ -23,6 +25,13 @@ def task_of(variables=3, costs=(1, 1), constraints=None, sources=None):
 
 def bowl(x):
     return np.array([1 + ((x - 0.3) ** 2).sum(), 1.2 - x.sum()])
+
+
+def forecast(mean, error):
+    """Of one design (K,) or of several (m, K), with every output modelled and none warped."""
+    mean, error = np.atleast_2d(mean, error)
+    width = np.full(mean.shape[1], 1e6)
+    return Forecast(Belief(mean / width, error / width, 0 * width, width), width > 0, np.zeros(len(mean)))
 
 
 def run(task, outputs, *, seed=1, workers=1, calls=np.inf, cost=np.inf, **options):

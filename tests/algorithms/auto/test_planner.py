@@ -1,18 +1,10 @@
 import numpy as np
 import pytest
 
-from algorithms.auto.models import Forecast
 from algorithms.auto.planner import CallPlanner
 from algorithms.auto.single.merit import RecordGain
 from algorithms.history import Allowance, History
-from algorithms.surrogates.stack import Belief
-from tests.algorithms.auto.cases import task_of
-
-
-def forecast(mean, error):
-    width = np.full(len(mean), 1e6)
-    belief = Belief(np.array([mean]) / width, np.array([error]) / width, 0 * width, width)
-    return Forecast(belief, np.ones(len(mean), dtype=bool), np.zeros(1))
+from tests.algorithms.auto.cases import forecast, task_of
 
 
 def plan(costs, mean, error, measured=None, purpose="improve"):

@@ -4,7 +4,6 @@ import moocore
 import numpy as np
 import pytest
 
-from algorithms.auto.models import Forecast
 from algorithms.auto.multi.cloud import Cloud
 from algorithms.auto.multi.front import MOST_MEMBERS, Front, gaps
 from algorithms.auto.multi.line import WIDE, Line
@@ -14,7 +13,7 @@ from algorithms.auto.multi.trades import Trades
 from algorithms.auto.multi.trail import Trail
 from algorithms.auto.multi.volume import OpenVolume
 from algorithms.history import Allowance, History
-from algorithms.surrogates.stack import Belief
+from tests.algorithms.auto.cases import forecast
 from tests.algorithms.auto.multi.runs import make_task
 
 
@@ -135,9 +134,7 @@ def test_a_risky_design_with_a_large_gain_wins_only_where_a_miss_is_cheap():
     front = empty_front(2)
     front.offer(0, np.array([1.0, 1.0]))
     # Leads of 0.1 and 0.5; the first is surely feasible, and the second one time in ten.
-    mean, error = np.array([[0.9, 0.9, -10], [0.5, 0.5, 1.28]]), np.array([[0, 0, 1], [0, 0, 1]])
-    width = np.full(3, 1e6)
-    forecast = Forecast(Belief(mean / width, error / width, 0 * width, width), width > 0, np.zeros(2))
+    both = forecast([[0.9, 0.9, -10], [0.5, 0.5, 1.28]], [[0, 0, 1], [0, 0, 1]])
     merit = Merit(make_task(1, constraints=1), front, np.empty((0, 2)))
-    assert np.exp(merit(forecast)) == pytest.approx([0.1, 0.05], rel=0.01)
-    assert np.exp(merit(forecast, miss_price=0.1)) == pytest.approx([0.1, 0.05 / 0.19], rel=0.01)
+    assert np.exp(merit(both)) == pytest.approx([0.1, 0.05], rel=0.01)
+    assert np.exp(merit(both, miss_price=0.1)) == pytest.approx([0.1, 0.05 / 0.19], rel=0.01)
