@@ -128,7 +128,11 @@ def score(cell: Cell, values: Floats, seed: int) -> float:
         return indicators.hypervolume((values - low) / (high - low), np.full(len(low), 1.1))
     if cell.keep:
         values = values[representatives(values, cell.keep, plus=cell.indicator == "igd_plus")]
-    front = cell.problem(seed).front() if cell.name in balances.NAMES else _front(cell.name, cell.n_obj)
+    front = (
+        cell.problem(seed).front()
+        if cell.name in balances.NAMES
+        else _front(cell.name, cell.n_obj, cell.n_var)
+    )
     return getattr(indicators, cell.indicator)(values, front)
 
 
@@ -154,8 +158,7 @@ def representatives(values: Floats, count: int, *, plus: bool) -> list[int]:
 
 
 @cache
-def _front(name: str, n_obj: int) -> Floats:
-    # No front depends on the number of variables, but pymoo's problems have no default for it.
-    front = Cell(name, 0, n_obj=n_obj, n_var=24 * (name in peers.CONCAVE_WFG)).problem().front
+def _front(name: str, n_obj: int, n_var: int) -> Floats:
+    front = Cell(name, 0, n_obj=n_obj, n_var=n_var).problem().front
     assert front is not None
     return front()
