@@ -5,6 +5,7 @@ import sys
 
 from ray._private.node import Node
 from ray._private.parameter import RayParams
+from ray._private.utils import write_ray_address
 
 
 def main():
@@ -22,6 +23,8 @@ def main():
         "no_monitor": True,
     }
     node = Node(RayParams(**defaults | settings), head=head, shutdown_at_exit=True, spawn_reaper=True)
+    # As `ray start` does. Without it, a job's driver is sent to any Ray that another test has running.
+    write_ray_address(node.gcs_address, node.temp_dir)
     print(
         json.dumps({"address": node.gcs_address, "dashboard": node.webui_url, "id": node.node_id}), flush=True
     )
