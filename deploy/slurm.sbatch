@@ -74,8 +74,12 @@ if $near_the_limit; then
 fi
 
 cpus=${SLURM_CPUS_PER_TASK:-1}
+# Where nodes share /tmp, workers that start together in one folder would pick the same name for a socket.
+# shellcheck disable=SC2016
+in_own_folder=(sh -c 'exec "$@" --temp-dir "$0/$SLURM_PROCID"' "$scratch")
 srun --ntasks "$SLURM_JOB_NUM_NODES" --ntasks-per-node 1 --cpus-per-task "$cpus" --export ALL \
-    --kill-on-bad-exit=0 --wait 0 "${node[@]}" --address "$address" --num-cpus "$cpus" >/dev/null &
+    --kill-on-bad-exit=0 --wait 0 \
+    "${in_own_folder[@]}" "${node[@]}" --address "$address" --num-cpus "$cpus" >/dev/null &
 workers=$!
 
 orchestrator run "$1" --out "$2" --resume --address "$address" "${@:3}" &

@@ -31,8 +31,8 @@ echo '{"f": 4}' >outputs.json
 SLURM = {
     "scontrol": 'echo "$@" >>"$JOB/scontrol.log"',
     "srun": """
-        while [ "$1" != ray ]; do shift; done
-        exec "$@"
+        while [ "$1" != sh ]; do shift; done
+        SLURM_PROCID=0 exec "$@"
     """,
 }
 REAL_RAY = {"ray": f'exec python "{SCRIPT.with_name("loopback_ray.py")}" "$@"'}
