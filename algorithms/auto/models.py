@@ -12,7 +12,7 @@ from algorithms.auto.readings import Readings
 from algorithms.auto.walls import find_walls
 from algorithms.history import History
 from algorithms.surrogates.bank import SurrogateBank
-from algorithms.surrogates.layered import LayeredProcess
+from algorithms.surrogates.layered import EVENNESS, LayeredProcess
 from algorithms.surrogates.stack import Belief, ProcessStack, Surface
 
 RECENT_DESIGNS = 1_000
@@ -63,7 +63,9 @@ class OutputModels:
     bounds the parameter steps of a fit: 1 is light, and 0 keeps the parameters as they are.
     """
 
-    def __init__(self, history: History, bank: SurrogateBank, size: int, name: str = "auto") -> None:
+    def __init__(
+        self, history: History, bank: SurrogateBank, size: int, name: str = "auto", evenness: float = EVENNESS
+    ) -> None:
         self.history, self.bank, self.size = history, bank, size
         self.steps = 6
         #: If set, failures on the bounds in `walls` (2, D) are left for the search to avoid, not modelled.
@@ -75,7 +77,7 @@ class OutputModels:
         self._columns = [*history.task.judged_outputs.tolist(), outputs]
         self._keys = {column: f"{name} {column}" for column in self._columns}
         for column, key in self._keys.items():
-            bank[key] = LayeredProcess(warps=column < outputs)
+            bank[key] = LayeredProcess(evenness=evenness) if column < outputs else LayeredProcess(warps=False)
         self._rows: dict[int, set[int]] = {column: set() for column in self._columns}
         self._seen = np.zeros((0, outputs + 1), dtype=bool)
         self._stack: ProcessStack | None = None

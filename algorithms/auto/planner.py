@@ -193,9 +193,8 @@ class CallPlanner:
     def _closest_to_a_limit(self, forecast: Forecast, missing: list[int], prices: Floats) -> list[int]:
         """Evaluators that all seem safe, first those where a model that is wrong would show most cheaply."""
         task = self.task
-        clearances = np.abs(task.excess(forecast.mean)[0]) / (
-            forecast.error[0, task.constraint_outputs] + 1e-300
-        )
+        room = np.abs(task.excess(forecast.mean)[0])
+        clearances = room / (forecast.error[0, task.constraint_outputs] + 1e-12 * room + 1e-300)
         nearest = np.full(len(self.costs), 1e3)
         np.fmin.at(nearest, task.owner[task.constraint_outputs], clearances)
         return [missing[i] for i in np.argsort(prices * (1 + nearest[missing]), kind="stable")]

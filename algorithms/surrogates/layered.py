@@ -28,7 +28,8 @@ NOISE, FAR = 6, 7
 _FIRST_SHARES = np.log([0.2, 0.3, 0.15, 0.15, 0.2, 0.01, 1e-5, 1e-4])
 # Dirichlet weights; the negative one makes noise the explanation of last resort.
 _SHARE_PRIOR = np.array([0.05, 0.2, 0.1, 0.1, 0.15, 0.03, -0.05, 0.02])
-_RELEVANCE_PRIOR = 0.3
+#: The Dirichlet weight of the relevances. The lower, the fewer values show that a variable has no effect.
+EVENNESS = 0.3
 _WARP_PENALTY = 2.0
 _LOWEST_LOG = -32.0
 _JITTER = 2e-14
@@ -61,9 +62,9 @@ class Posterior:
 class _Likelihood:
     """The kernel matrix at one set of parameters, factorised, and the loss of values under it."""
 
-    def __init__(self, z: Floats, plane: Floats, far: Floats, parameters: Floats) -> None:
+    def __init__(self, z: Floats, plane: Floats, far: Floats, evenness: float, parameters: Floats) -> None:
         n, features = z.shape
-        self.z, self.plane, self.far = z, plane, far
+        self.z, self.plane, self.far, self.evenness = z, plane, far, evenness
         self.parameters = parameters = _normalised(parameters, features)
         values = np.exp(parameters)
         self.relevance, self.shares, self.rho = values[:features], values[features:-1], float(values[-1])
@@ -91,7 +92,7 @@ class _Likelihood:
         self.root = lapack.dtrtri(factor, lower=1, overwrite_c=1)[0]
         self.ones = self.root.sum(axis=1)
         self.total = float(self.ones @ self.ones)
-        prior = -_RELEVANCE_PRIOR * parameters[:features].sum() - _SHARE_PRIOR @ parameters[features:-1]
+        prior = -evenness * parameters[:features].sum() - _SHARE_PRIOR @ parameters[features:-1]
         self.penalty = half_log_determinant + 0.5 * math.log(self.total) + prior + parameters[-1] ** 2 / 6
 
     def whitened(self, t: Floats) -> Floats:
@@ -138,11 +139,11 @@ class _Likelihood:
 
         weight, pull, rotated = 0.5 * (n - 1) / misfit, alpha @ moves, projector @ moves
         gradient = 0.5 * traces - weight * pull
-        gradient[:features] += _RELEVANCE_PRIOR * (self.relevance - 1)
+        gradient[:features] += self.evenness * (self.relevance - 1)
         gradient[features:-1] += _SHARE_PRIOR.sum() * shares - _SHARE_PRIOR
         gradient[-1] += self.parameters[-1] / 3
         damping = 0.04 + np.abs(gradient) / 4
-        damping[:features] += _RELEVANCE_PRIOR * (0.3 + np.minimum(self.relevance, 2.0))
+        damping[:features] += self.evenness * (0.3 + np.minimum(self.relevance, 2.0))
         damping[-1] += 1 / 3
         rotated -= np.outer(residual, pull / misfit)
         information = weight * (rotated.T @ rotated)
@@ -157,7 +158,9 @@ class _Likelihood:
         for _ in range(steps if math.isfinite(loss) else 0):
             step, before = best.step(t), loss
             for length in (1.0, 0.3):
-                trial = _Likelihood(self.z, self.plane, self.far, best.parameters + length * step)
+                trial = _Likelihood(
+                    self.z, self.plane, self.far, self.evenness, best.parameters + length * step
+                )
                 if (trial_loss := trial.loss(t)) < loss:
                     best, loss = trial, trial_loss
                     break
@@ -173,12 +176,12 @@ class LayeredProcess:
     a fresh start, which it does anyway from time to time.
     """
 
-    def __init__(self, *, warps: bool = True) -> None:
+    def __init__(self, *, warps: bool = True, evenness: float = EVENNESS) -> None:
         self.centre: Floats | None = None
         self.steps = 6
         self.doubt = False
         self.posterior: Posterior | None = None
-        self._warps = warps
+        self._warps, self._evenness = warps, evenness
         self._parameters: Floats | None = None
         self._warp_name = "none"
         self._fits = 0
@@ -230,11 +233,11 @@ class LayeredProcess:
             return likelihood.loss(targets[name]) + _WARP_PENALTY * (name != "none")
 
         def climb(parameters: Floats, names: list[str], steps: int) -> tuple[_Likelihood, str]:
-            likelihood = _Likelihood(z, plane, far, parameters)
+            likelihood = _Likelihood(z, plane, far, self._evenness, parameters)
             while math.isinf(likelihood.penalty):
                 parameters = likelihood.parameters.copy()
                 parameters[-3] += 4.0
-                likelihood = _Likelihood(z, plane, far, parameters)
+                likelihood = _Likelihood(z, plane, far, self._evenness, parameters)
             name = min(names, key=lambda name: loss(likelihood, name))
             return likelihood.improved(targets[name], steps), name
 

@@ -83,7 +83,9 @@ class Confirmation:
         if region is None or region.merit is None or region.value >= record - region.tolerance:
             return self._complete(busy) if region is None or region.value > value else None
         feasible = region.sees_feasible
-        share = math.inf if ending else _EAGER_SHARE if region.settled else _SHARE
+        # Several workers make a confirmation's calls side by side, so it delays the descent less.
+        eager = _EAGER_SHARE * self.history.allowance.workers
+        share = math.inf if ending else eager if region.settled else _SHARE
         close = value - region.value <= max(region.promise, 0.0) + region.tolerance
         if close and value < math.inf and not ending:
             return self._complete(busy) if self.planner.confirmation_due(self.kept[0], share) else None

@@ -16,7 +16,7 @@ from algorithms.auto.single.subproblem import Solution, Subproblem
 from algorithms.auto.single.trial import Trial
 
 # Shares of the objective's size.
-_TOLERANCE, _FINE_TOLERANCE, _SETTLED = 2e-5, 1e-9, 3e-4
+_TOLERANCE, _FINE_TOLERANCE, _SETTLED = 2e-5, 1e-9, 1e-3
 # Margins inside the constraints, in standard deviations; the least and most of a step's gain they cost.
 _MARGIN, _SAFE_MARGIN = 0.7, 2.0
 _SPARE, _MARGIN_SHARE = 0.03, 0.4
@@ -79,7 +79,7 @@ class Region:
 
     @property
     def settled(self) -> bool:
-        """Whether the first three or four digits of its value look final, and well ahead of the record."""
+        """Whether the first three digits of its value look final, and well ahead of the record."""
         left = max(self.promise, self._gains[-1] / 3 if self._gains else math.inf)
         return left < self._negligible(_SETTLED) and self.archive.record - self.value > 10 * left
 

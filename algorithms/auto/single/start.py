@@ -19,6 +19,8 @@ _SCREEN_PATIENCE = 0.15
 _NEXT_TO_NOTHING = 0.05
 _REPAIRS = 12
 _FEWEST = 3
+# A constraint that holds on so many samples, and breaks on none, is left out of the others.
+_ENOUGH_HELD = 2
 _PER_VARIABLE = 0.6
 _PRICE_POWER = 0.75
 
@@ -128,10 +130,10 @@ class Start:
     def _wanted(self) -> tuple[int, ...]:
         """The evaluators within their quota, less those of constraints that no sample has broken."""
         task, quotas = self.task, self._quotas
-        if not self.planner.thrifty or self.begun < _FEWEST:
+        if not self.planner.thrifty or self.begun < _ENOUGH_HELD:
             return task.required
         excess = task.excess(self.history.y[-200:])
-        pressing = (excess > 0).any(axis=0) | ((excess <= 0).sum(axis=0) < _FEWEST)
+        pressing = (excess > 0).any(axis=0) | ((excess <= 0).sum(axis=0) < _ENOUGH_HELD)
         owners = set(task.owner[[*task.objective_outputs, *task.constraint_outputs[pressing]]].tolist())
         wanted = [e for e in quotas if e in owners] or list(quotas)
         within = [e for e in wanted if self.begun < quotas[e]]

@@ -24,6 +24,8 @@ _FIRST_OUTLOOK = 0.01
 _TRUST = 0.5
 _MOST_PROBE_SHARE = 2.0
 _MOST_REOPENINGS = 3
+# A descent has few values of each output, so its models must be quick to set variables aside.
+_EVENNESS = 0.15
 
 
 class Strategy:
@@ -227,6 +229,6 @@ class Strategy:
             self._home = int(context[order[order < len(rows)][0]])
 
     def _models(self, name: str) -> OutputModels:
-        models = OutputModels(self.history, self.bank, self._window, name)
+        models = OutputModels(self.history, self.bank, self._window, name, _EVENNESS)
         models.respects_walls = True
         return models

@@ -44,3 +44,8 @@ def test_budget_is_kept_back_for_a_design_to_confirm():
     step = planner.plan(None, forecast([5, 0, 0], [1, 1, 1]), RecordGain(history.task, 10))
     assert planner.leaves_reserve(None, step)
     assert not planner.leaves_reserve(None, step, [kept])
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_model_with_no_error_far_from_its_limit_is_confirmed_last_and_without_a_warning():
+    assert plan((1, 1, 1), [5, -1e10, -9], [1, 0, 1], [5, np.nan, np.nan], "confirm") == (2,)
