@@ -194,6 +194,7 @@ class CallPlanner:
         """Evaluators that all seem safe, first those where a model that is wrong would show most cheaply."""
         task = self.task
         room = np.abs(task.excess(forecast.mean)[0])
+        # The share of `room` keeps the ratio from overflowing where a model has no error.
         clearances = room / (forecast.error[0, task.constraint_outputs] + 1e-12 * room + 1e-300)
         nearest = np.full(len(self.costs), 1e3)
         np.fmin.at(nearest, task.owner[task.constraint_outputs], clearances)

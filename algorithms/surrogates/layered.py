@@ -95,6 +95,10 @@ class _Likelihood:
         prior = -evenness * parameters[:features].sum() - _SHARE_PRIOR @ parameters[features:-1]
         self.penalty = half_log_determinant + 0.5 * math.log(self.total) + prior + parameters[-1] ** 2 / 6
 
+    def at(self, parameters: Floats) -> "_Likelihood":
+        """The same designs and prior at other parameters."""
+        return _Likelihood(self.z, self.plane, self.far, self.evenness, parameters)
+
     def whitened(self, t: Floats) -> Floats:
         """root (t - level), with the level at its best estimate."""
         rotated = self.root @ t
@@ -158,9 +162,7 @@ class _Likelihood:
         for _ in range(steps if math.isfinite(loss) else 0):
             step, before = best.step(t), loss
             for length in (1.0, 0.3):
-                trial = _Likelihood(
-                    self.z, self.plane, self.far, self.evenness, best.parameters + length * step
-                )
+                trial = self.at(best.parameters + length * step)
                 if (trial_loss := trial.loss(t)) < loss:
                     best, loss = trial, trial_loss
                     break
@@ -237,7 +239,7 @@ class LayeredProcess:
             while math.isinf(likelihood.penalty):
                 parameters = likelihood.parameters.copy()
                 parameters[-3] += 4.0
-                likelihood = _Likelihood(z, plane, far, self._evenness, parameters)
+                likelihood = likelihood.at(parameters)
             name = min(names, key=lambda name: loss(likelihood, name))
             return likelihood.improved(targets[name], steps), name
 
