@@ -30,12 +30,15 @@ class Allowance:
     """The budget of a run, and how many calls it runs at once.
 
     `time_used` is the share of the time budget that has been used, or None without a time budget.
+    `call_seconds` is the median wall time of the latest paid calls that gave a result, rounded to a power of
+    two. It is None until one has, and always in batch mode.
     """
 
     calls: float = math.inf
     cost: float = math.inf
     time_used: float | None = None
     workers: int = 1
+    call_seconds: float | None = None
 
 
 class History:

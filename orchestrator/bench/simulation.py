@@ -5,7 +5,7 @@ import math
 import time
 from collections import deque
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -110,7 +110,7 @@ def simulate(
             start_calls()
             if not history.pending if batch else len(running) < workers:
                 if math.isfinite(seconds):
-                    history.allowance = Allowance(allowance.calls, allowance.cost, clock / seconds, workers)
+                    history.allowance = replace(allowance, time_used=clock / seconds)
                 began = time.process_time()
                 orders = search.ask(requests=workers) if batch else search.ask(calls=workers - len(running))
                 run.own_seconds += time.process_time() - began

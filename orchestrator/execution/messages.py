@@ -39,6 +39,7 @@ class SearchQuery:
 
     ask: AskRow
     observations: list[Observation]
+    call_seconds: float | None = None
 
 
 @dataclass(frozen=True)
@@ -72,9 +73,11 @@ class ReplayLog:
     replay_seconds: float
 
 
-def allowance_of(ask: AskRow) -> Allowance:
-    """The budget and the number of workers at the time of a query."""
-    return Allowance(unlimited(ask.budget_calls), unlimited(ask.budget_cost), ask.time_used, ask.workers)
+def allowance_of(query: SearchQuery) -> Allowance:
+    """The budget, the number of workers and the typical time of a call, at the time of a query."""
+    ask = query.ask
+    calls, cost = unlimited(ask.budget_calls), unlimited(ask.budget_cost)
+    return Allowance(calls, cost, ask.time_used, ask.workers, query.call_seconds)
 
 
 def unlimited(limit: float | None) -> float:

@@ -91,7 +91,7 @@ class SearchHost:
                 self._search.restore(order)
 
     def _tell(self, query: SearchQuery) -> None:
-        self._search.history.allowance = allowance_of(query.ask)
+        self._search.history.allowance = allowance_of(query)
         # Sorted by call number, because the order in which calls end differs from run to run.
         for observation in sorted(query.observations):
             self._search.tell(observation.design, observation.evaluator, observation.values, observation.ran)

@@ -8,6 +8,7 @@ from algorithms.history import Allowance
 from evaluators.call import Design, Outcome
 from orchestrator.analysis.noise_text import finding_text
 from orchestrator.execution.messages import Observation, SearchQuery, SearchReply, unlimited
+from orchestrator.run.call_times import CallTimes
 from orchestrator.run.replay import observation_of, observations_between
 from orchestrator.storage import format as stored
 from orchestrator.storage.format import AskRow, CallRow, OutcomeRow, pack
@@ -31,6 +32,8 @@ class CallQueue:
         asks = record.asks()
         self._asks = len(asks)
         self._notes = {text for _, text in record.notes}
+        self._call_times = CallTimes(record)
+        self._call_times.add_recorded(record, record.outcomes)
         #: Outcomes that have not yet been sent to the search.
         self.new_observations: list[Observation] = observations_between(
             record, asks[-1].told if asks else 0, self._outcomes
@@ -67,7 +70,8 @@ class CallQueue:
         """The study's budget, after the run has gone on for so many seconds."""
         budget = self._budget
         time_used = None if budget.time is None else seconds / budget.time
-        return Allowance(unlimited(budget.calls), unlimited(budget.cost), time_used, workers)
+        calls, cost = unlimited(budget.calls), unlimited(budget.cost)
+        return Allowance(calls, cost, time_used, workers, self._call_times.typical())
 
     def next_query(self, allowance: Allowance, calls: int | None, requests: int | None) -> SearchQuery:
         """The next query. It is recorded only when its reply is accepted."""
@@ -83,7 +87,7 @@ class CallQueue:
             allowance.workers,
             0.0,
         )
-        return SearchQuery(ask, list(self.new_observations))
+        return SearchQuery(ask, list(self.new_observations), allowance.call_seconds)
 
     def accept(self, query: SearchQuery, reply: SearchReply, now: float) -> None:
         """Record a query and its reply, and queue the reply's calls."""
@@ -133,6 +137,7 @@ class CallQueue:
             self._outcomes, number, outcome.status, started, ended, worker, outputs, outcome.error
         )
         self._journal.add_outcome(row, outcome.details)
+        self._call_times.add(call, row)
         return self._close(call, row)
 
     def requeue(self, number: int, cause: str, now: float) -> None:

@@ -7,6 +7,7 @@ from operator import attrgetter
 from algorithms.history import Allowance
 from algorithms.search import Order
 from orchestrator.execution.messages import Observation, ReplayLog, SearchQuery, allowance_of
+from orchestrator.run.call_times import CallTimes
 from orchestrator.storage import format as stored
 from orchestrator.storage.format import CallRow, OutcomeRow, unpack
 from orchestrator.storage.reader import RunRecord
@@ -41,14 +42,15 @@ def read_replay_log(
         x = tuple(record.x[design].tolist()) if design == designs else None
         designs += design == designs
         orders[ask].append(Order(design, tuple(call.evaluator for call in calls), calls[0].reason, x))
-    firsts = [0, *(ask.told for ask in asks)]
-    steps = [
-        (SearchQuery(ask, observations_between(record, firsts[ask.id], ask.told)), orders[ask.id])
-        for ask in asks
-    ]
+    steps, call_times, told = [], CallTimes(record), 0
+    for ask in asks:
+        call_times.add_recorded(record, record.outcomes[told : ask.told])
+        query = SearchQuery(ask, observations_between(record, told, ask.told), call_times.typical())
+        steps.append((query, orders[ask.id]))
+        told = ask.told
     seconds = math.inf if record.study.mode == "batch" else _ASYNC_REPLAY_SECONDS
     return ReplayLog(
-        allowance=allowance_of(asks[0]) if asks else allowance,
+        allowance=allowance_of(steps[0][0]) if steps else allowance,
         imported=[(record.x[i].copy(), y.copy()) for i, y in enumerate(record.imported_y)],
         steps=steps,
         snapshot=snapshot,
