@@ -10,6 +10,7 @@ from evaluators.call import STOPPED, Call, Outcome, timed_out
 from evaluators.command.outputs import find_output, read_outputs
 from evaluators.command.recipe import OUTPUTS_FILE, Launch, Recipe
 from evaluators.errors import CallError, shorten
+from evaluators.failure_values import FailureValues
 from evaluators.folders.archive import make_room
 from evaluators.folders.call_folder import CallFolder, FolderRules, call_folder
 from evaluators.folders.retention import file_name
@@ -44,6 +45,7 @@ class Command:
     fail_on: str | None = None
     rules: FolderRules = field(default_factory=FolderRules)
     verbose: bool = False
+    failures: FailureValues = field(default_factory=FailureValues)
     _cancellation: Cancellation = field(default_factory=Cancellation, init=False)
 
     def __call__(self, call: Call) -> Outcome:
@@ -71,7 +73,7 @@ class Command:
         try:
             if self.recipe is None:
                 folder.fill(call, self.bundle)
-                return read_outputs(self.readers, folder, None, verbose=self.verbose)
+                return self.failures.judge(read_outputs(self.readers, folder, None, verbose=self.verbose))
             launch = self.recipe.launch(call)
             # A prerequisite's results must not pass for this call's.
             folder.fill(call, self.bundle, without=[launch.results or OUTPUTS_FILE])
@@ -93,7 +95,7 @@ class Command:
         if expired and self.timeout:
             outcome = timed_out(self.timeout, {})
         else:
-            outcome = self._judge(launch, ending, folder, stdout, stderr)
+            outcome = self.failures.judge(self._judge(launch, ending, folder, stdout, stderr))
         if outcome.status != "done":
             details |= {log.suffix[1:]: text for log in (stdout, stderr) if (text := tail(log))}
         return replace(outcome, details=details | dict(outcome.details))

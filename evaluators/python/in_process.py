@@ -3,6 +3,7 @@
 from dataclasses import dataclass, field
 
 from evaluators.call import Call, Outcome
+from evaluators.failure_values import FailureValues
 from evaluators.folders.call_folder import FolderRules, call_folder
 from evaluators.python.calling import UserFunction
 
@@ -13,13 +14,14 @@ class InProcess:
 
     function: UserFunction
     rules: FolderRules = field(default_factory=FolderRules)
+    failures: FailureValues = field(default_factory=FailureValues)
 
     def __call__(self, call: Call) -> Outcome:
         if "folder" not in self.function.extras:
-            return self.function(call)
+            return self.failures.judge(self.function(call))
         with call_folder(None, call, self.rules) as folder:
             folder.fill(call)
-            return folder.attach(self.function(call, folder.path))
+            return folder.attach(self.failures.judge(self.function(call, folder.path)))
 
     def close(self) -> None:
         """It holds nothing, and a thread cannot be killed."""

@@ -12,6 +12,7 @@ from typing import Any
 
 from evaluators.call import STOPPED, Call, Outcome, timed_out
 from evaluators.errors import SetupError
+from evaluators.failure_values import FailureValues
 from evaluators.folders.call_folder import FolderRules, call_folder
 from evaluators.processes.cancellation import SLICE_SECONDS, Cancellation
 from evaluators.processes.environment import call_environment, expand
@@ -110,6 +111,7 @@ class Isolated:
     verbose: bool = False
     #: JAX and TensorFlow keep a GPU's memory until their process ends, so each call then gets a new one.
     uses_gpu: bool = False
+    failures: FailureValues = field(default_factory=FailureValues)
     _cancellation: Cancellation = field(default_factory=Cancellation, init=False)
 
     def __call__(self, call: Call) -> Outcome:
@@ -170,11 +172,11 @@ class Isolated:
         # The archives stay on this side; the function finds their contents in its folder.
         light = replace(call, needed={name: replace(done, files=None) for name, done in call.needed.items()})
         if "folder" not in host.loaded[self.name]:
-            return self._with_output(self._ask(host, self.timeout, ("call", self.name, light)), host)
+            return self._judged(self._ask(host, self.timeout, ("call", self.name, light)), host)
         with call_folder(host.guard.scratch, call, self.rules) as folder:
             folder.fill(call)
             outcome = self._ask(host, self.timeout, ("call", self.name, light, folder.path))
-            return folder.attach(self._with_output(outcome, host))
+            return folder.attach(self._judged(outcome, host))
 
     def _ask(self, host: _Host, timeout: float | None, *messages: object) -> Any:
         """The host's reply, or the outcome that says why there is none."""
@@ -191,7 +193,9 @@ class Isolated:
             return timed_out(timeout, details)
         return Outcome("failed", error=f"the function's process {ending}", details=details)
 
-    def _with_output(self, outcome: Outcome, host: _Host) -> Outcome:
+    def _judged(self, outcome: Outcome, host: _Host) -> Outcome:
+        """The final outcome, with what the function printed where that is wanted."""
+        outcome = self.failures.judge(outcome)
         if (outcome.status != "done" or self.verbose) and (printed := tail(host.log)):
             return replace(outcome, details={**outcome.details, "stdout": printed})
         return outcome

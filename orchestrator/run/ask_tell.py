@@ -60,6 +60,7 @@ class AskTell:
         self, study: "StudySource", out: "Location | None" = None, *, overrides: Sequence[str] = ()
     ) -> None:
         self._study = load_study(study, overrides)
+        self._failures = {name: spec.failures for name, spec in self._study.evaluators.items()}
         folder = None if out is None else Path(out)
         with ExitStack() as stack:
             prepared = stack.enter_context(
@@ -110,11 +111,13 @@ class AskTell:
     def tell(self, call: OpenCall | int, outputs: Mapping[str, float] | float) -> None:
         """Record what a call measured: a value for each output, or one number where there is one output.
 
-        A value that is missing or no finite number is refused and the call stays open; see `fail`.
+        A value that is missing or no finite number is refused and the call stays open; see `fail`. One of
+        the evaluator's `failure_values` is recorded as a failed call.
         """
         with self._transaction():
             known = self._open_call(call)
-            self._finish(known.id, Outcome("done", _values(known, outputs)))
+            outcome = Outcome("done", _values(known, outputs))
+            self._finish(known.id, self._failures[known.evaluator].judge(outcome))
 
     def fail(self, call: OpenCall | int, reason: str = "no result") -> None:
         """Record that a call was made, and so is charged, but gave no result."""

@@ -3,6 +3,7 @@
 import hashlib
 import re
 import secrets
+import shlex
 import shutil
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
@@ -18,6 +19,7 @@ from algorithms.arrays import Floats
 from orchestrator.analysis.formatting import counted
 from orchestrator.errors import InputError, RunError
 from orchestrator.execution.messages import SearchSpec, unlimited
+from orchestrator.run.failure_values import failure_mask, first_failure
 from orchestrator.run.warm_start import read_warm_start
 from orchestrator.storage.folder import (
     DAMAGED_JOURNAL,
@@ -168,6 +170,7 @@ def _check_continuation(
             f"{folder} already holds a run of this study, and was left as it is. "
             f"Continue it with `orchestrator resume {folder}`, or choose another folder."
         )
+    _check_failure_values(before, study)
     costs = before.layout.task.costs
     ordered = before.charged.copy()
     for call in before.pending.values():
@@ -180,6 +183,18 @@ def _check_continuation(
     edited = [name for name, digest in before.setup["files"].items() if files.get(name, digest) != digest]
     warning = "changed since the run last went on; the values measured before are kept as they are."
     return [f"{', '.join(edited)} {warning}"] if edited else []
+
+
+def _check_failure_values(before: RunRecord, study: Study) -> None:
+    """The journal is never rewritten, so a measurement cannot become a failure later."""
+    y = np.vstack([before.y, before.imported_y])
+    if (mask := failure_mask(y, study, before.layout)).any():
+        raise InputError(
+            f"{before.folder} holds measurements that `failure_values` now marks as failures, such as "
+            f"{first_failure(y, mask, before.layout)}, and was left as it is.\n"
+            "Start a run in another folder, with `failure_values` and "
+            f"`--set {shlex.quote(f'warm_start={before.folder}')}`: it takes over the other results for free."
+        )
 
 
 def _copy_study(study: Study, files: Sequence[Path], copy: Path) -> None:

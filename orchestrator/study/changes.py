@@ -8,6 +8,8 @@ from orchestrator.study.reading.error_messages import Keys, dotted, shown
 from orchestrator.study.study import Study
 
 _HOW_CALLS_RUN = {"timeout", "retries", "resources", "max_parallel", "keep", "delay", "noisy"}
+# A resume checks this against what was measured, and not against the earlier study.
+_MAY_CHANGE = {*_HOW_CALLS_RUN, "failure_values"}
 _NAMED_PARTS = ("variables", "evaluators", "objectives", "constraints")
 _MOST_LISTED = 12
 
@@ -35,9 +37,7 @@ def _essentials(stored: Mapping[str, Any]) -> dict[str, Any]:
     keys = study.stored()
     keys["variables"] = {name: spec.model_dump() for name, spec in study.variables.items()}
     for name, spec in study.evaluators.items():
-        evaluator = {
-            key: value for key, value in keys["evaluators"][name].items() if key not in _HOW_CALLS_RUN
-        }
+        evaluator = {key: value for key, value in keys["evaluators"][name].items() if key not in _MAY_CHANGE}
         evaluator["outputs"] = {output: reader.model_dump() for output, reader in spec.outputs.items()}
         evaluator["files"] = sorted(evaluator["files"])
         if spec.problem and ":" not in spec.problem.name:

@@ -19,6 +19,8 @@ from pydantic import (
     model_validator,
 )
 
+from evaluators.failure_values import FailureValues
+from orchestrator.study.fields import Number
 from orchestrator.study.reader_spec import ReaderSpec, Regex, Text, as_list, as_text, is_inside
 from orchestrator.study.units import Duration, Size, parse_duration
 
@@ -60,6 +62,7 @@ def _distinct(names: list[str]) -> list[str]:
 
 
 Names = Annotated[list[Text], BeforeValidator(as_list), Field(max_length=10_000), AfterValidator(_distinct)]
+Numbers = Annotated[list[Number], BeforeValidator(as_list), Field(max_length=100)]
 Amount = Annotated[float, Field(ge=0)]
 
 
@@ -218,6 +221,8 @@ class EvaluatorSpec(_Keys):
     """A regular expression that marks a failed call when the program prints it."""
     exit_codes: Annotated[list[int], BeforeValidator(as_list), Field(min_length=1)] = [0]
     """The exit statuses of a good call."""
+    failure_values: Numbers | dict[Text, Numbers] = []
+    """Values that mean a failed call, such as -999: a number or a list, for all outputs or by output name."""
     needs: Names = []
     """Evaluators that run first on the same design."""
     passes: Names | None = None
@@ -244,6 +249,12 @@ class EvaluatorSpec(_Keys):
     def output_names(self) -> tuple[str, ...]:
         """In the order written. Empty for an evaluator that only makes files for others."""
         return tuple(self.outputs)
+
+    @property
+    def failures(self) -> FailureValues:
+        """`failure_values`, ready to be compared with outputs."""
+        values = self.failure_values
+        return FailureValues.of(values if isinstance(values, dict) else dict.fromkeys(self.outputs, values))
 
     def with_default_output(self, name: str) -> Self:
         """Itself, or if it is no command and states no `outputs`, a copy with the one output `name`."""

@@ -16,6 +16,7 @@ def check_references(study: "Study") -> list[str]:
     """Raise InputError at the first fault; return notes on what is allowed but may not be meant."""
     owners = _owners(study, _columns(study))
     _check_needs(study)
+    _check_failure_values(study)
     for section, names in (("objectives", study.objectives), ("constraints", study.constraints)):
         for name in names:
             if name not in owners:
@@ -108,6 +109,17 @@ def _check_needs(study: "Study") -> None:
     except CycleError as error:
         cycle = error.args[1][::-1]
         raise study.fail(("evaluators", cycle[0], "needs"), f"a cycle: {' needs '.join(cycle)}") from None
+
+
+def _check_failure_values(study: "Study") -> None:
+    for name, spec in study.evaluators.items():
+        keys = ("evaluators", name, "failure_values")
+        if spec.failure_values and not spec.outputs:
+            raise study.fail(keys, "this evaluator has no outputs")
+        for output in spec.failure_values if isinstance(spec.failure_values, dict) else ():
+            if output not in spec.outputs:
+                hint = suggest(output, spec.outputs)
+                raise study.fail((*keys, output), f"this evaluator has no such output{hint}")
 
 
 def _no_such_output(study: "Study", name: str, outputs: list[str]) -> str:

@@ -12,6 +12,8 @@ _TEXT: Schema = {"type": "string"}
 _SCALAR: Schema = {"type": ["string", "number", "boolean"]}
 _WORDS: Schema = {"anyOf": [_SCALAR, {"type": "array", "items": _SCALAR}]}
 _AMOUNT: Schema = {"type": ["number", "string"], "minimum": 0, "pattern": r"^\s*[0-9.]"}
+_NUMBER: Schema = {"type": ["number", "string"], "pattern": "^[-+]?[0-9.]+([eE][-+]?[0-9]+)?$"}
+_NUMBERS: Schema = {"anyOf": [_NUMBER, {"type": "array", "items": _NUMBER}]}
 _GOAL: Schema = {
     "anyOf": [
         {"enum": ["minimize", "maximize"]},
@@ -40,6 +42,9 @@ _TYPES: dict[str, Schema] = {
     **{f"EvaluatorSpec.{key}": _WORDS for key in ("command", "files", "needs", "passes")},
     "EvaluatorSpec.env": {"type": "object", "additionalProperties": _SCALAR},
     "EvaluatorSpec.exit_codes": {"type": ["integer", "array"], "items": {"type": "integer"}},
+    "EvaluatorSpec.failure_values": {
+        "anyOf": [_NUMBERS, {"type": "object", "additionalProperties": _NUMBERS}]
+    },
     "EvaluatorSpec.outputs": {
         "anyOf": [_WORDS, {"type": "object", "additionalProperties": {"$ref": "#/definitions/ReaderSpec"}}]
     },
@@ -94,12 +99,12 @@ def _tidy(schema: Any) -> Any:
     if not isinstance(schema, dict):
         return schema
     names = {"ge": "minimum", "gt": "exclusiveMinimum", "le": "maximum", "lt": "exclusiveMaximum"}
-    tidy = {
+    tidy: dict[Any, Any] = {
         names.get(key, key): _tidy(value)
         for key, value in schema.items()
         if key != "title" and value is not None
     }
     if tidy.get("type") == "number":
         # A YAML 1.1 reader takes 1e-3 for text.
-        tidy |= {"type": ["number", "string"], "pattern": "^[-+]?[0-9.]+([eE][-+]?[0-9]+)?$"}
+        tidy |= _NUMBER
     return tidy

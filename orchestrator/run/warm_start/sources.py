@@ -11,7 +11,9 @@ import numpy as np
 from algorithms.arrays import Floats
 from evaluators.errors import SetupError
 from evaluators.reading.whole_text import is_undecoded, read_text
+from orchestrator.analysis.formatting import counted
 from orchestrator.errors import InputError
+from orchestrator.run.failure_values import failure_mask, first_failure
 from orchestrator.run.warm_start.designs import designs_of
 from orchestrator.run.warm_start.spreadsheet import spreadsheet_tables
 from orchestrator.run.warm_start.table import MOST_CELLS, MOST_MEGABYTES, MOST_ROWS, Names, Table
@@ -44,7 +46,29 @@ def read_warm_start(study: Study, layout: Layout) -> list[tuple[Floats, Floats]]
         elif index == rows[0][0]:
             table = _records("the study", rows, lambda row, cause: study.fail(_row_keys(row), cause))
             designs += designs_of(table, layout, study.note)
-    return _joined(designs)
+    return _joined(_without_failures(designs, study, layout))
+
+
+def _without_failures(
+    designs: list[tuple[Floats, Floats]], study: Study, layout: Layout
+) -> list[tuple[Floats, Floats]]:
+    """As in a run, a failure value voids its evaluator's outputs, and those of evaluators that need it."""
+    task = layout.task
+    y = np.array([values for _, values in designs]).reshape(len(designs), len(task.owner))
+    mask = failure_mask(y, study, layout)
+    failed = mask.any(axis=1)
+    if not failed.any():
+        return designs
+    study.note(
+        f"warm start: left out the failed calls of {counted(int(failed.sum()), 'row')} with "
+        f"`failure_values`, such as {first_failure(y, mask, layout)}"
+    )
+    for evaluator, source in enumerate(task.evaluators):
+        void = mask[:, np.isin(task.owner, task.with_prerequisites([evaluator]))].any(axis=1)
+        y[np.ix_(np.flatnonzero(void), source.outputs)] = np.nan
+    # A row with no value left would be taken for a starting design, and be paid for again.
+    kept = np.flatnonzero(~(failed & np.isnan(y).all(axis=1)))
+    return [(designs[row][0], y[row]) for row in kept]
 
 
 def _row_keys(row: int | None) -> tuple[str | int, ...]:

@@ -64,6 +64,7 @@ class CommandPlan(Plan):
             spec.fail_on,
             rules,
             options.verbose,
+            spec.failures,
         )
 
     def _deck(self, target: str, source: str) -> str:

@@ -55,7 +55,7 @@ class FunctionPlan(Plan):
             from orchestrator.study.problem_loading import load_problem
 
             problem = load_problem(spec.problem.name, spec.problem.params, self.study.folder)
-            return InProcess(UserFunction(ProblemFunction(problem, columns), outputs))
+            return InProcess(UserFunction(ProblemFunction(problem, columns), outputs), failures=spec.failures)
         adapt = FromProblem(columns, spec.problem.params) if spec.problem else None
         # Only a process can be timed out, or be given an environment of its own.
         isolated = options.isolate or spec.timeout is not None or bool(spec.env)
@@ -75,7 +75,7 @@ class FunctionPlan(Plan):
                     adapt(self._target) if adapt else self._target, outputs, bool(spec.needs)
                 )
             if not isolated:
-                return InProcess(function, self.folder_rules(options))
+                return InProcess(function, self.folder_rules(options), spec.failures)
             target = self._reference() if is_reference else pickle_by_value(self._target, [self.study.folder])
         evaluator = Isolated(
             name=self.name,
@@ -91,6 +91,7 @@ class FunctionPlan(Plan):
             rules=self.folder_rules(options),
             verbose=options.verbose,
             uses_gpu=bool(spec.resources.gpus),
+            failures=spec.failures,
         )
         if loads_elsewhere and options.check_programs:
             with at_keys("python"):
