@@ -65,7 +65,7 @@ def _without_failures(
     )
     for evaluator, source in enumerate(task.evaluators):
         void = mask[:, np.isin(task.owner, task.with_prerequisites([evaluator]))].any(axis=1)
-        y[np.ix_(np.flatnonzero(void), source.outputs)] = np.nan
+        y[np.ix_(np.flatnonzero(void).tolist(), source.outputs)] = np.nan
     # A row with no value left would be taken for a starting design, and be paid for again.
     kept = np.flatnonzero(~(failed & np.isnan(y).all(axis=1)))
     return [(designs[row][0], y[row]) for row in kept]
