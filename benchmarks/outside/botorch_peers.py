@@ -80,32 +80,3 @@ def noisy_improvement(meter: Meter) -> Recommendation | None:
     sure = chance >= _SURE
     best = int(mean[:, 0].where(sure, -torch.inf).argmax() if sure.any() else chance.argmax())
     return models.x[best].numpy(), -float(mean[best, 0] * models.scale[0]), bool(sure.any())
-
-
-def scbo(meter: Meter, batch: int = 20, candidates: int = 1000) -> None:
-    """Eriksson and Poloczek (2021): Thompson sampling in a box that follows the best design."""
-    dimension = meter.problem.dimension
-    models, side, run, last = _Models(meter, dimension), 0.8, 0, None
-    while True:
-        model = models.fit()
-        best = _best(models.y)
-        if last is not None:
-            run = max(run, 0) + 1 if best != last else min(run, 0) - 1
-            if run >= 3 or -run * batch >= dimension:
-                side, run = min(2 * side, 1.6) if run > 0 else side / 2, 0
-        last, centre = best, models.x[best]
-        moved = torch.rand(candidates, dimension) < 20 / dimension
-        pool = (centre + moved * side * (torch.rand(candidates, dimension) - 0.5)).clamp(0, 1)
-        with torch.no_grad():
-            # One output at a time, as a joint draw of them all does not fit in memory.
-            alone = (model.subset_output([k]).posterior(pool) for k in range(models.y.shape[1]))
-            draws = torch.cat([posterior.rsample(torch.Size([batch])) for posterior in alone], dim=2)
-        for draw in draws:
-            meter(pool[_best(draw)].numpy())
-
-
-def _best(y: torch.Tensor) -> int:
-    violation = y[:, 1:].clamp_min(0).sum(dim=1)
-    return int(
-        y[:, 0].where(violation == 0, -torch.inf).argmax() if violation.min() == 0 else violation.argmin()
-    )

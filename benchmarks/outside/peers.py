@@ -5,16 +5,20 @@ from collections.abc import Callable
 from functools import partial
 
 import numpy as np
-from scipy.optimize import Bounds, NonlinearConstraint, minimize
+from scipy.optimize import Bounds, NonlinearConstraint, differential_evolution, minimize
 
 from algorithms.arrays import Floats
 from benchmarks.outside.meter import Meter, Spent
 from benchmarks.outside.problem import NOISE
+from benchmarks.outside.scbo import scbo
 
 #: What a peer recommends under noise: a point of the unit cube, its estimated objective, and whether it
 #: holds the point to be feasible. Without noise the answer is the best that it measured.
 Recommendation = tuple[Floats, float, bool]
 Peer = Callable[[Meter], Recommendation | None]
+
+#: These get far larger budgets than the others, and serve only to find the best known value.
+LONG_SLSQP, LONG_EVOLUTION = REFERENCES = ("reference SLSQP", "reference DE")
 
 _OPTIONS = {
     "SLSQP": {"maxiter": 10**4, "ftol": 1e-10},
@@ -45,6 +49,16 @@ def _scipy(method: str, meter: Meter) -> None:
                 constraints=constraints,
                 options=_OPTIONS[method],
             )
+
+
+def _evolution(meter: Meter) -> None:
+    problem = meter.problem
+    holds = NonlinearConstraint(lambda u: problem.excess(meter(u)), -np.inf, 0.0)
+    box = [(0, 1)] * problem.dimension
+    while True:
+        differential_evolution(
+            lambda u: meter(u)[0], box, popsize=10, tol=1e-4, seed=meter.rng, polish=False, constraints=holds
+        )
 
 
 def _lq_cma_es(meter: Meter) -> None:
@@ -165,14 +179,16 @@ def _random(meter: Meter) -> None:
         meter(meter.start())
 
 
-def _botorch(name: str, meter: Meter) -> Recommendation | None:
-    from benchmarks.outside import botorch_peers
+def _botorch(meter: Meter) -> Recommendation | None:
+    from benchmarks.outside.botorch_peers import noisy_improvement
 
-    return getattr(botorch_peers, name)(meter)
+    return noisy_improvement(meter)
 
 
 PEERS: dict[str, Peer] = {
     **{method: partial(_scipy, method) for method in _OPTIONS},
+    LONG_SLSQP: partial(_scipy, "SLSQP"),
+    LONG_EVOLUTION: _evolution,
     "lq-CMA-ES": _lq_cma_es,
     "DYCORS": _dycors,
     "PyBADS": _bads,
@@ -180,9 +196,9 @@ PEERS: dict[str, Peer] = {
     "Optuna GP": _optuna,
     "NSGA-II": _nsga2,
     "random": _random,
-    "qLogNEI": partial(_botorch, "noisy_improvement"),
-    "qLogNEHVI": partial(_botorch, "noisy_improvement"),
-    "SCBO": partial(_botorch, "scbo"),
+    "qLogNEI": _botorch,
+    "qLogNEHVI": _botorch,
+    "SCBO": scbo,
 }
 
 
