@@ -1,23 +1,32 @@
 """The yardstick's parts: which methods run on which problems, for how many designs."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 
 from benchmarks.outside import figures, suites
+from benchmarks.outside.peers import LONG_EVOLUTION, LONG_SLSQP
 from benchmarks.outside.problem import Problem
 from benchmarks.outside.product import SETUPS
+from benchmarks.outside.release import RELEASE
 from benchmarks.outside.rows import Rows, Run
+from benchmarks.outside.simulated import TRIALS, WORKERS, on_trial, on_workers, variants_on
 from benchmarks.tables import Table
 
 _NOISY_DESIGNS = 150
 _SCIPY = ("SLSQP", "COBYQA", "COBYLA")
 #: These take seconds a design, so they run with one seed, and on the problems with few constraints.
-_SLOW_PEERS = {"qLogNEI": 6, "qLogNEHVI": 4, "Optuna GP": 4, "SCBO": 90}
+_SLOW_PEERS = {"qLogNEI": 6, "qLogNEHVI": 4, "Optuna GP": 4}
+#: With more variables than this, a run takes over five minutes.
+_MOST_VARIABLES = {"COBYQA": 120}
+_EVOLUTION_DESIGNS, _WORKERS_PROBLEMS = 20_000, 12
 
 
 @dataclass(frozen=True)
 class Part:
-    """`noisy` methods run with noise, and `methods` without. `designs` gives a problem's budget."""
+    """`noisy` methods run with noise, and `methods` without. `designs` gives a problem's budget.
+
+    `others` gives a half's and a seed's further runs, and `details` are further tables.
+    """
 
     title: str
     problems: Callable[[], list[str]]
@@ -25,13 +34,18 @@ class Part:
     table: Callable[[Rows], Table]
     methods: tuple[str, ...]
     noisy: tuple[str, ...] = ()
+    others: Callable[[str, int], Iterable[Run]] = lambda half, seed: ()
+    details: tuple[Callable[[Rows], Table], ...] = ()
 
     def runs(self, half: str, seed: int) -> Iterator[Run]:
+        yield from self.others(half, seed)
         for name in self.problems():
             if suites.half_of(name) == half:
                 problem = suites.load(name)
                 constraints = problem.outputs - problem.objectives
                 for method, noisy in [(m, False) for m in self.methods] + [(m, True) for m in self.noisy]:
+                    if problem.dimension > _MOST_VARIABLES.get(method, problem.dimension):
+                        continue
                     if method not in _SLOW_PEERS or (seed == 1 and constraints <= _SLOW_PEERS[method]):
                         yield Run(name, method, self.designs(problem), seed, noisy)
 
@@ -47,6 +61,36 @@ def _bbob(*dimensions: int) -> Callable[[], list[str]]:
 
 def _per_variable(designs: int) -> Callable[[Problem], int]:
     return lambda problem: designs * problem.dimension
+
+
+def _references(half: str, seed: int) -> Iterator[Run]:
+    """Once for each problem, with a seed of their own. BOCoDe's are cheap, but for its trusses."""
+    for name in suites.constrained() if seed == 1 else ():
+        if suites.half_of(name) == half:
+            yield Run(name, LONG_SLSQP, 200 * suites.load(name).dimension, 0)
+            if name.startswith("bocode/") and "Truss" not in name:
+                yield Run(name, LONG_EVOLUTION, _EVOLUTION_DESIGNS, 0)
+
+
+def _on_workers(half: str, seed: int) -> Iterator[Run]:
+    names = [name for name in suites.constrained() if 6 <= suites.load(name).dimension <= 12]
+    for name in suites.some(names, half, _WORKERS_PROBLEMS):
+        for workers, designs in WORKERS.items():
+            yield Run(name, on_workers(workers), designs * suites.load(name).dimension, seed)
+
+
+def _variants(half: str, seed: int) -> Iterator[Run]:
+    problems = {"bbob": _bbob(5, 10), "constrained": suites.constrained, "large": suites.large}
+    for title, trial in TRIALS.items():
+        if labels := variants_on(title):
+            methods = (on_trial(title), *(on_trial(title, label) for label in labels))
+            designs = _per_variable(trial.designs)
+            yield from Part(title, problems[trial.suite], designs, figures.ablation, methods).runs(half, seed)
+
+
+def _only(title: str, runs: Callable[[str, int], Iterable[Run]], table: Callable[[Rows], Table]) -> Part:
+    """A part whose budgets depend on the method."""
+    return Part(title, list, lambda _: 0, table, (), others=runs)
 
 
 PARTS = {
@@ -78,7 +122,8 @@ PARTS = {
         suites.constrained,
         _per_variable(20),
         figures.near_best,
-        ("auto", *_SCIPY, "random"),
+        ("auto", RELEASE, *_SCIPY, "random"),
+        others=_references,
     ),
     "bbob": Part(
         "bbob in 5, 10 and 20 variables, 30 designs a variable",
@@ -86,6 +131,7 @@ PARTS = {
         _per_variable(30),
         figures.targets,
         ("auto", "lq-CMA-ES", "SLSQP", "COBYQA", "DYCORS"),
+        details=(figures.targets_by_kind,),
     ),
     "bbob-variants": Part(
         "bbob-constrained and bbob-mixint in 5 variables, 30 designs a variable",
@@ -101,9 +147,13 @@ PARTS = {
         "Constrained problems of 50 to 200 variables, 10 designs a variable",
         suites.large,
         _per_variable(10),
-        figures.ranks,
+        figures.mean_ranks,
         ("auto", "SLSQP", "COBYQA", "SCBO"),
     ),
+    "workers": _only(
+        "Speed to within 1 % of the best known value, on a simulated clock", _on_workers, figures.workers
+    ),
+    "ablation": _only("`auto` with one part switched off at a time", _variants, figures.ablation),
     "least-squares": Part(
         "Moré and Wild's least squares, 20 designs a variable",
         suites.least_squares,

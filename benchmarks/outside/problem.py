@@ -16,6 +16,11 @@ NOISE = 0.02
 _SPREAD_SAMPLE, _ROOM_STARTS = 300, 6
 
 
+def goal_of(best: float) -> float:
+    """The worst value that is within 1 % of the best, or within 1e-6 of an optimum of 0."""
+    return best + max(0.01 * abs(best), 1e-6)
+
+
 @dataclass
 class Problem:
     """`function` maps x (D,) to objectives (minimised), inequalities (<= 0) and equalities (= 0), in turn.

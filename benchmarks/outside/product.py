@@ -4,6 +4,7 @@ import tempfile
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache
+from types import ModuleType
 
 import numpy as np
 
@@ -33,16 +34,19 @@ SETUPS = {
 
 @dataclass(frozen=True)
 class Answer:
-    """Designs (B, D), their reported objectives (B, M), and what was paid, in designs."""
+    """Designs (B, D), their reported objectives (B, M), what was paid, in designs, and the simulated time."""
 
     x: Floats
     reported: Floats
     claimed: bool
     cost: float
     repeated: float = 0.0
+    clock: float | None = None
 
 
-def run_product(setup: Setup, problem: Problem, designs: int, seed: int, noisy: bool) -> Answer:
+def run_product(
+    setup: Setup, problem: Problem, designs: int, seed: int, noisy: bool, product: ModuleType = orchestrator
+) -> Answer:
     groups = [[k] for k in range(problem.outputs)] if setup.separate else [list(range(problem.outputs))]
     calls: list[tuple[int, bytes]] = []
     sigma = NOISE * problem.spread if noisy else np.zeros(problem.outputs)
@@ -58,7 +62,8 @@ def run_product(setup: Setup, problem: Problem, designs: int, seed: int, noisy: 
             y = true_outputs(x.tobytes()) + sigma * np.random.default_rng(seed).standard_normal(len(sigma))
             return {f"y{k}": float(y[k]) for k in outputs}
 
-        return measure
+        # The release gives its evaluators no seed.
+        return measure if noisy else lambda design: measure(design, 0)
 
     declared = {"noisy": True} if noisy and setup.declares_noise else {}
     equalities = problem.outputs - problem.equalities
@@ -83,9 +88,9 @@ def run_product(setup: Setup, problem: Problem, designs: int, seed: int, noisy: 
     } | ({"stop": {"converged": True}} if setup.converged else {})
     with tempfile.TemporaryDirectory() as folder:
         try:
-            result = orchestrator.optimize(study, folder, progress=False)
-        except orchestrator.RunError:
-            result = orchestrator.open_run(folder)
+            result = product.optimize(study, folder, progress=False)
+        except product.RunError:
+            result = product.open_run(folder)
     if result.stop_reason == "interrupted":
         raise KeyboardInterrupt
     return Answer(

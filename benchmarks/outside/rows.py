@@ -1,10 +1,13 @@
 """One run of one method on one problem, as a row, and the files that keep the rows."""
 
+import contextlib
+import fcntl
 import json
+import os
 import time
 import warnings
 import zlib
-from collections.abc import Iterable
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -15,9 +18,12 @@ from algorithms.arrays import Floats
 from benchmarks import cache
 from benchmarks.outside.meter import Meter
 from benchmarks.outside.peers import run_peer
-from benchmarks.outside.problem import NOISE, Problem
-from benchmarks.outside.product import SETUPS, Answer, run_product
+from benchmarks.outside.problem import NOISE, Problem, goal_of
+from benchmarks.outside.product import SETUPS, Answer, Setup, run_product
+from benchmarks.outside.release import RELEASE, released
+from benchmarks.outside.simulated import run_simulated, simulated_methods
 from benchmarks.outside.suites import load
+from orchestrator.storage.folder import write_whole
 
 #: The test half's rows are the record behind the manual's figures. The tuning half's are scratch.
 _FOLDERS = {"test": Path(__file__).parent / "rows", "tuning": cache.FOLDER / "tuning"}
@@ -37,7 +43,8 @@ class Row(NamedTuple):
 
     `claimed` is whether the method called its answer feasible, `flattered` how far it understated the first
     objective, and `sigma` that objective's noise. `cost` and `repeated` are in designs, and `seconds` are
-    CPU time. `version` is a digest of the product's search code, and `room` is `Problem.room`.
+    CPU time. `version` is a digest of the product's search code, and `room` is `Problem.room`. A simulated
+    run ends at the time `clock`, and its `optimum` is the best known value if the true one is not known.
     """
 
     values: list[list[float]]
@@ -50,6 +57,7 @@ class Row(NamedTuple):
     optimum: float | None = None
     version: str | None = None
     room: float | None = None
+    clock: float | None = None
 
     @property
     def value(self) -> float:
@@ -64,19 +72,42 @@ def file_of(half: str, part: str) -> Path:
     return _FOLDERS[half] / f"{part}.jsonl"
 
 
-def version_of(run: Run) -> str | None:
-    """What a row's `version` must be for it to be current. A peer's row stays current."""
+def best_known(half: str) -> dict[str, float]:
+    """The best feasible value of each problem that the parts `constrained` and `large` have rows for."""
+    best: dict[str, float] = {}
+    for run, row in (read(file_of(half, "constrained")) | read(file_of(half, "large"))).items():
+        if row.values:
+            best[run.problem] = min(row.value, best.get(run.problem, np.inf))
+    return best
+
+
+def version_of(run: Run, best: float | None = None) -> str | None:
+    """What a row's `version` must be for it to be current. A peer's row stays current, as does the release's.
+
+    A simulated run also depends on its options, and on the best known value.
+    """
+    if setup := simulated_methods().get(run.method):
+        goal = "" if best is None else f"{goal_of(best):.4g}"
+        return f"{cache.search_version()} {zlib.crc32(f'{setup} {goal}'.encode()):08x}"
     return cache.search_version() if run.method in SETUPS else None
 
 
-def measure(run: Run) -> Row:
+def measure(run: Run, best: float | None = None) -> Row:
+    """`best` is the problem's best known value."""
     problem, began = load(run.problem), time.process_time()
+    simulated = simulated_methods().get(run.method)
     # Problems that shared their draws of noise would give intervals that are too narrow.
     seed = run.seed + zlib.crc32(run.problem.encode()) // 4 * run.noisy
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
         if run.method in SETUPS:
             answer = run_product(SETUPS[run.method], problem, run.designs, seed, run.noisy)
+        elif run.method == RELEASE:
+            with released() as product:
+                answer = run_product(Setup(), problem, run.designs, seed, False, product)
+        elif simulated:
+            goal = goal_of(best) if simulated.stops else -np.inf
+            answer = run_simulated(simulated, problem, run.designs, seed, goal)
         else:
             answer = _peer_answer(run._replace(seed=seed), problem)
     seconds = time.process_time() - began
@@ -92,9 +123,10 @@ def measure(run: Run) -> Row:
         seconds=_rounded(seconds, 3),
         flattered=_rounded((true[:, 0] - answer.reported[:, 0]).mean()) if noisy else None,
         sigma=_rounded(NOISE * problem.spread[0]) if run.noisy else None,
-        optimum=problem.optimum,
-        version=version_of(run),
+        optimum=best if simulated and problem.optimum is None else problem.optimum,
+        version=version_of(run, best),
         room=_rounded(problem.room, 3) if run.noisy and problem.inequalities else None,
+        clock=answer.clock and _rounded(answer.clock),
     )
 
 
@@ -107,13 +139,26 @@ def read(path: Path) -> Rows:
 
 def append(path: Path, run: Run, row: Row) -> None:
     path.parent.mkdir(parents=True, exist_ok=True)
-    with path.open("a") as file:
+    with _locked(path.parent), path.open("a") as file:
         # The line before may have been cut short.
         file.write("\n" + _line(run, row))
 
 
-def rewrite(path: Path, rows: Iterable[tuple[Run, Row]]) -> None:
-    path.write_text("".join(sorted(_line(run, row) for run, row in rows)))
+def tidy(path: Path) -> None:
+    """Sort the file, and drop the lines that were replaced or cut short."""
+    with _locked(path.parent):
+        write_whole(path, "".join(sorted(_line(run, row) for run, row in read(path).items())).encode())
+
+
+@contextlib.contextmanager
+def _locked(folder: Path) -> Iterator[None]:
+    """Keeps other processes from writing rows. The lock is the folder's, as `tidy` replaces a file."""
+    descriptor = os.open(folder, os.O_RDONLY)
+    try:
+        fcntl.flock(descriptor, fcntl.LOCK_EX)
+        yield
+    finally:
+        os.close(descriptor)
 
 
 def _line(run: Run, row: Row) -> str:

@@ -2,6 +2,7 @@
 
 import csv
 import hashlib
+import zlib
 from collections.abc import Callable
 from functools import cache
 from importlib.resources import files
@@ -25,6 +26,12 @@ def half_of(name: str) -> str:
     if name.startswith("bbob"):
         return "tuning" if int(name.rpartition("-i")[2]) < _TEST_INSTANCE else "test"
     return "test" if hashlib.sha256(name.encode()).digest()[0] % 2 else "tuning"
+
+
+def some(names: list[str], half: str, count: int) -> list[str]:
+    """A fixed sample of a half: the names with the lowest checksums."""
+    own = [name for name in names if half_of(name) == half]
+    return sorted(own, key=lambda name: zlib.crc32(name.encode()))[:count]
 
 
 def coco(suite: str, functions: range, *dimensions: int) -> list[str]:

@@ -1,0 +1,123 @@
+"""Runs `auto` and its variants on a simulated clock, without a journal."""
+
+from dataclasses import dataclass, field
+from functools import lru_cache
+
+import numpy as np
+
+from algorithms.base import Algorithm
+from algorithms.history import Allowance, History
+from algorithms.space import Space, Variable
+from algorithms.task import Constraint, Objective, Source, Task
+from benchmarks.outside.problem import EQUALITY_TOLERANCE, Problem
+from benchmarks.outside.product import Answer
+from orchestrator.bench.simulation import simulate
+
+#: The ablation: for each label, the fields of `Options` that it changes. The key "on" lists the `TRIALS`
+#: that measure the variant, if those are not bbob and the constrained problems.
+VARIANTS: dict[str, dict[str, object]] = {
+    "no learnt rotation": {"rotation": False},
+}
+#: For each number of workers in the part `workers`, the most designs a variable.
+WORKERS = {1: 40, 8: 80, 64: 240}
+_DURATIONS = (0.8, 1.2)
+
+
+@dataclass(frozen=True)
+class Simulated:
+    """With `stops`, the run ends once it is within 1 % of the best known value."""
+
+    workers: int = 1
+    separate: bool = False
+    stops: bool = True
+    options: dict[str, object] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Trial:
+    """One way to measure a variant. `designs` is the budget for each variable."""
+
+    suite: str
+    designs: int
+    workers: int = 1
+    separate: bool = False
+
+
+TRIALS = {
+    "bbob": Trial("bbob", 30),
+    "constrained": Trial("constrained", 20),
+    "separate calls": Trial("constrained", 20, separate=True),
+    "8 workers": Trial("constrained", 40, workers=8),
+    "large": Trial("large", 10),
+}
+
+
+def on_workers(workers: int) -> str:
+    """The name of a method of the part `workers`."""
+    return f"auto, workers: {workers}"
+
+
+def on_trial(trial: str, label: str = "full") -> str:
+    """The name of a method of the part `ablation`."""
+    return f"auto, {trial}: {label}"
+
+
+def variants_on(trial: str) -> list[str]:
+    """The labels of the variants that the trial measures."""
+    trials = {label: variant.get("on", ("bbob", "constrained")) for label, variant in VARIANTS.items()}
+    if unknown := {name for names in trials.values() for name in names} - set(TRIALS):
+        raise ValueError(f'"on" must be a list of {list(TRIALS)}, but holds {sorted(unknown)}')
+    return [label for label, names in trials.items() if trial in names]
+
+
+def simulated_methods() -> dict[str, Simulated]:
+    methods = {on_workers(workers): Simulated(workers) for workers in WORKERS}
+    for name, trial in TRIALS.items():
+        for label in ("full", *variants_on(name)):
+            options = {key: value for key, value in VARIANTS.get(label, {}).items() if key != "on"}
+            stops = trial.suite == "constrained"
+            methods[on_trial(name, label)] = Simulated(trial.workers, trial.separate, stops, options)
+    return methods
+
+
+def run_simulated(setup: Simulated, problem: Problem, designs: int, seed: int, goal: float) -> Answer:
+    """It ends at a feasible value of `goal` or less. The calls that are then running count as paid."""
+    task, rng = _task(problem, setup.separate), np.random.default_rng([seed, 2])
+    true_outputs = lru_cache(1024)(lambda x: problem(np.frombuffer(x)))
+
+    def reached(history: History, design: int) -> bool:
+        return bool(task.feasible(history.y[design]) and history.y[design, 0] <= goal)
+
+    run = simulate(
+        task,
+        lambda x: true_outputs(x.tobytes()),
+        _variant(setup.options) if setup.options else "auto",
+        Allowance(calls=designs * len(task.evaluators), workers=setup.workers),
+        seed=seed,
+        duration=lambda _: rng.uniform(*_DURATIONS),
+        until=reached,
+    )
+    x, y = run.history.x, run.history.y
+    best, cost = task.best(y), run.history.spent_calls / len(task.evaluators)
+    return Answer(x[best], y[best, :1], bool(task.feasible(y).any()), cost, clock=run.calls[-1][3])
+
+
+def _variant(options: dict[str, object]) -> type[Algorithm]:
+    from algorithms.auto.options import Options
+    from algorithms.auto.search import Auto
+
+    return type("Variant", (Auto,), {"options": Options(**options)})
+
+
+def _task(problem: Problem, separate: bool) -> Task:
+    outputs, first_equality = range(problem.outputs), problem.outputs - problem.equalities
+    bounds = enumerate(zip(problem.lower.tolist(), problem.upper.tolist(), strict=True))
+    space = Space(
+        [Variable(low, high, "int" if i < problem.integers else "real") for i, (low, high) in bounds]
+    )
+    sources = tuple(Source((k,)) for k in outputs) if separate else (Source(tuple(outputs)),)
+    constraints = (
+        *(Constraint(k, high=0.0) for k in outputs[1:first_equality]),
+        *(Constraint(k, -EQUALITY_TOLERANCE, EQUALITY_TOLERANCE, True) for k in outputs[first_equality:]),
+    )
+    return Task(space, sources, (Objective(0),), constraints)
