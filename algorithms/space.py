@@ -48,6 +48,8 @@ class Space:
         self.log = np.array([v.log for v in variables])
         self.sparse = np.array([v.sparse for v in variables])
         self.free = self.lower < self.upper
+        #: The number of free variables, but at least 1, so that it can be divided by.
+        self.free_count = max(int(self.free.sum()), 1)
         self.size: float = math.prod(float(v.count) for v in variables)
         self._integer = np.array([v.kind in ("int", "label") for v in variables])
         self._has_integer = bool(self._integer.any())

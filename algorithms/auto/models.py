@@ -3,55 +3,70 @@
 Shapes: K outputs, m designs, D variables.
 """
 
+from collections.abc import Collection
+
 import numpy as np
 
 from algorithms.arrays import Floats, Ints, Mask
 from algorithms.auto.failing_bounds import find_failing_bounds
+from algorithms.auto.options import Options
 from algorithms.auto.sentinels import SentinelFilter
 from algorithms.history import History
 from algorithms.surrogate_bank import SurrogateBank
-from algorithms.surrogates.forecast import Forecast
-from algorithms.surrogates.stack import ProcessStack, Surface, WarpedNormal
-from algorithms.surrogates.sum_kernel import RELEVANCE_CONCENTRATION, SumKernelProcess
+from algorithms.surrogates.forecast import Forecast, WarpedNormal
+from algorithms.surrogates.gaussian_process.process import WarpedProcess
+from algorithms.surrogates.gaussian_process.stack import ProcessStack
+from algorithms.surrogates.gaussian_process.surface import Surface
 
 RECENT_DESIGNS = 1_000
-_MOST_DISTANCE_RATIO = 100
+_MOST_PENDING = 100
+_DEFAULTS = Options()
 
 
 class OutputModels:
     """Models of every objective and constraint, and of failure, on at most `size` values each.
 
-    They read the history, so they need no `tell`. `name` distinguishes several sets in one bank. `steps`
-    bounds the parameter steps of a fit: 1 is light, and 0 keeps the parameters as they are.
+    They read the history, so they need no `tell`. `name` distinguishes several sets in one bank. `trials`
+    bounds the kernels that a refit tries. Without a `size`, both follow the effort that the calls deserve.
+    With `rotates` the objectives' metrics need not be aligned with the axes.
     """
 
     def __init__(
         self,
         history: History,
         bank: SurrogateBank,
-        size: int,
+        size: int | None,
         name: str = "auto",
-        concentration: float = RELEVANCE_CONCENTRATION,
+        options: Options = _DEFAULTS,
+        relevance: float = 0.3,
+        rotates: bool = False,
     ) -> None:
-        self.history, self.bank, self.size = history, bank, size
-        self.steps = 6
-        #: If set, failures on `failing_bounds` (2, D) are not modelled; the search avoids those bounds.
+        self.history, self.bank, self.options, task = history, bank, options, history.task
+        self.size, self.trials, self._follows_effort = size or 0, 8, size is None
+        #: If set, bad designs on `failing_bounds` (2, D) are not modelled; the search avoids those bounds.
         self.avoids_failing_bounds = False
-        self.failing_bounds = np.zeros((2, history.task.space.dimension), dtype=bool)
+        self.failing_bounds = np.zeros((2, task.space.dimension), dtype=bool)
         self.sentinels = SentinelFilter(history)
-        outputs = len(history.task.owner)
+        outputs, judged = len(task.owner), task.judged_outputs
+        inputs = task.space.features(np.zeros((1, task.space.dimension))).shape[1]
+        is_large = len(judged) * inputs > options.effort(history.allowance).shared_beyond
+        labels = np.where(
+            is_large & ~np.isin(judged, task.objective_outputs), -1 - task.owner[judged], judged
+        )
         # Column K is the failure model: a regression on 0 and 1.
-        self._columns = [*history.task.judged_outputs.tolist(), outputs]
-        self._keys = {column: f"{name} {column}" for column in self._columns}
-        for column, key in self._keys.items():
-            bank[key] = (
-                SumKernelProcess(concentration=concentration)
-                if column < outputs
-                else SumKernelProcess(warps=False)
+        groups = [*(judged[labels == label] for label in np.unique(labels)), np.array([outputs])]
+        #: The columns that each process of the bank models.
+        self._groups = {f"{name} {columns[0]}": columns for columns in groups}
+        for key, columns in self._groups.items():
+            turns = rotates and inputs <= options.most_rotated and columns[0] in task.objective_outputs
+            warps = options.warps and columns[0] < outputs
+            bank[key] = WarpedProcess(
+                relevance, options.alignment if turns else None, warps, options.regression
             )
-        self._rows: dict[int, set[int]] = {column: set() for column in self._columns}
+        self._rows: dict[str, set[int]] = {}
         self._seen = np.zeros((0, outputs + 1), dtype=bool)
         self._stack: ProcessStack | None = None
+        self._stacked: list[str] = []
         self._slot = np.zeros(outputs + 1, dtype=int)
         self._fitted = np.zeros(outputs + 1, dtype=bool)
         self._mean_squared_z = np.full(outputs + 1, 2.0)
@@ -68,25 +83,40 @@ class OutputModels:
         """Whether any design that the failure model rests on has failed."""
         return bool(self._fitted[-1])
 
-    def refresh(self, rows: Ints | None = None, centre: Floats | None = None) -> None:
+    def refresh(
+        self,
+        rows: Ints | None = None,
+        centre: Floats | None = None,
+        metric: Floats | None = None,
+        first: Collection[int] = (),
+    ) -> None:
         """Refit the models whose data changed.
 
         Each takes the first `size` of `rows` (default: the latest designs) on which its output is known.
         With `centre`, a point (D,) of the unit cube, it takes the nearest and is most faithful there.
+        `metric` (F, F) defines what is near, and the designs `first` are taken even if others are nearer.
         """
         history, space = self.history, self.history.task.space
         if rows is None:
             rows = np.arange(len(history))[: -RECENT_DESIGNS - 1 : -1]
         x, focus = space.features(history.unit[rows]), None
+        if self._follows_effort:
+            effort = self.options.effort(history.allowance)
+            self.size, self.trials = int(effort.window * self.options.window(x.shape[1])), effort.trials
         if centre is not None:
             focus = space.features(centre[None])[0]
-            distances = np.sqrt(((x - focus) ** 2).sum(axis=1))
-            order = np.argsort(distances, kind="stable")
+            offsets = x - focus
+            distances = np.sqrt(
+                np.abs((offsets * (offsets if metric is None else offsets @ metric)).sum(axis=1))
+            )
+            order = np.lexsort((distances, ~np.isin(rows, list(first))))
             rows, x, distances = rows[order], x[order], distances[order]
         y = self.sentinels.with_failure(rows)
-        if self.avoids_failing_bounds and (y[:, -1] == 1).any():
-            self.failing_bounds, on_failing_bound = find_failing_bounds(history, rows, y[:, -1])
-            y[on_failing_bound, -1] = np.nan
+        if self.avoids_failing_bounds:
+            self.failing_bounds, on_them = find_failing_bounds(
+                space, history.unit[rows], y, self.options.pole
+            )
+            y[on_them] = np.nan
         if history.repeats:
             # A value that repeats exactly adds nothing, and would make the kernel matrix singular.
             firsts = np.array([history.repeats.get(row, row) for row in rows.tolist()])
@@ -94,28 +124,30 @@ class OutputModels:
         known = ~np.isnan(y)
         if len(self._seen) < len(history):
             self._seen = np.vstack([self._seen, np.zeros((len(history), y.shape[1]), dtype=bool)])
-        unseen = known & ~self._seen[rows]
-        data = {}
-        for column in self._columns:
-            chosen = np.flatnonzero(known[:, column])[: self.size]
-            if focus is not None and not history.noisy.any() and len(chosen) > (enough := 2 * x.shape[1] + 4):
-                # Points far beyond the near ones would cost the digits that the last steps need.
-                chosen = chosen[
-                    distances[chosen] <= max(_MOST_DISTANCE_RATIO * distances[chosen[enough]], 1e-9)
-                ]
-            if len(chosen) == 0 or (column == len(self.counts) and not y[chosen, column].any()):
-                self._fitted[column], self._rows[column] = False, set()
-                continue
-            members = set(rows[chosen].tolist())
-            if unseen[chosen, column].any() or len(members ^ self._rows[column]) > 0.3 * len(members):
-                self._rows[column] = members
-                data[column] = chosen
-            else:
-                unseen[:, column] = False
-        if data:
-            self._calibrate(x, y, unseen, data)
-            self._fit({column: (x[chosen], y[chosen, column]) for column, chosen in data.items()}, focus)
+        unseen, data = known & ~self._seen[rows], {}
         self._seen[rows] = known
+        for key, columns in self._groups.items():
+            chosen = np.flatnonzero(known[:, columns].all(axis=1))[: self.size]
+            if focus is not None and not history.noisy.any() and len(chosen) > (enough := 2 * x.shape[1] + 4):
+                chosen = chosen[
+                    distances[chosen] <= max(self.options.farthest * np.sort(distances[chosen])[enough], 1e-9)
+                ]
+            if len(chosen) and (columns[0] < len(self.counts) or y[chosen, -1].any()):
+                data[key] = chosen
+            else:
+                self._fitted[columns], self._rows[key] = False, set()
+        informed = self._score(x, y, unseen, data)
+        for key, chosen in list(data.items()):
+            members, before = set(rows[chosen].tolist()), self._rows.get(key, set())
+            if key in informed or len(members ^ before) > self.options.refit_change * len(members):
+                self._rows[key] = members
+            else:
+                del data[key]
+        if data:
+            self._fit(
+                {key: (x[chosen], y[np.ix_(chosen, self._groups[key])]) for key, chosen in data.items()},
+                focus,
+            )
 
     def predict(self, unit: Floats, *, errors: bool = True) -> Forecast:
         """The forecast of designs (m, D) in the unit cube. Without `errors` it is far quicker."""
@@ -137,27 +169,22 @@ class OutputModels:
         """The standard deviation of each output's noise where its value is y (K,); 0 without a model."""
         if self._stack is None:
             return np.zeros(len(y))
-        modelled, slots = self.modelled, self._slot[:-1]
-        values = np.zeros(self._slot.max() + 1)
-        values[slots[modelled]] = y[modelled]
-        return np.where(modelled, self._stack.noise(values)[slots], 0.0)
+        return np.where(self.modelled, self._stack.warped_noise[self._slot[:-1]] * self._slopes(y), 0.0)
 
-    def covariance(self, unit: Floats, weights: Floats) -> Floats:
-        """The covariance (m, m) of sum_k weights_k y_k at designs (m, D), linearised at the first."""
-        total = np.zeros((len(unit), len(unit)))
-        if self._stack is not None:
-            x, distribution = (
-                self.history.task.space.features(unit),
-                self.predict(unit[:1], errors=False).distribution,
-            )
-            slopes = (
-                weights
-                * np.hypot(distribution.at(0.0)[0] - distribution.pivot, distribution.width)
-                * self._error_factor
-            )
-            for output in np.flatnonzero(self.modelled & (weights != 0)):
-                total += slopes[output] * (slopes[output] * self._stack.covariance(self._slot[output], x))
-        return total
+    def curvature(self, y: Floats, weights: Floats) -> Floats:
+        """The expected size (F, F) of the Hessian of sum_k weights_k y_k, where the outputs are y (K,)."""
+        assert self._stack is not None
+        return self._stack.curvature(self._by_slot(weights * self._slopes(y)))
+
+    def _slopes(self, y: Floats) -> Floats:
+        """The change of each output for a change of 1 in its warped value, where it is y (K,)."""
+        assert self._stack is not None
+        slopes: Floats = np.hypot(y - self._stack.pivot[self._slot[:-1]], self._stack.width[self._slot[:-1]])
+        return slopes
+
+    def _by_slot(self, weights: Floats) -> Floats:
+        assert self._stack is not None
+        return np.bincount(self._slot[:-1], np.where(self.modelled, weights, 0.0), len(self._stack.level))
 
     @property
     def _error_factor(self) -> Floats:
@@ -165,47 +192,77 @@ class OutputModels:
         factor: Floats = np.sqrt(np.maximum(self._mean_squared_z[:-1], 0.5))
         return factor
 
-    def surface(self, columns: Ints) -> Surface:
-        """Features (F,) -> medians and gradients of these modelled outputs; column K is failure."""
-        assert self._stack is not None
-        return self._stack.surface(self._slot[columns])
+    def surface(self, columns: Ints, weights: Floats | None = None, y: Floats | None = None) -> Surface:
+        """Features (F,) -> the medians of these modelled outputs; column K is failure.
 
-    def _calibrate(self, x: Floats, y: Floats, unseen: Mask, data: dict[int, Ints]) -> None:
-        """Score each model on the values that it is about to learn."""
-        tests = {c: chosen[unseen[chosen, c]][:4] for c, chosen in data.items() if self._fitted[c]}
-        rows = np.unique(np.concatenate([np.empty(0, dtype=int), *tests.values()]))
-        if self._stack is None or len(rows) == 0:
-            return
-        distribution, slots = self._stack.predict(x[rows]), self._slot
+        Last comes the error of sum_k weights_k y_k near outputs y (K,), once the pending calls are known.
+        """
+        stack, history = self._stack, self.history
+        assert stack is not None
+        if weights is None or y is None:
+            return Surface(stack, self._slot[columns])
+        weights = self._by_slot(weights * self._error_factor * self._slopes(y))
+        if history.pending and weights.any() and self.options.expects_pending:
+            rows = list(dict.fromkeys(design for design, _ in history.pending))[-_MOST_PENDING:]
+            x = history.task.space.features(history.unit[rows])
+            stack = stack.expecting(x, np.unique(stack.process[weights != 0]))
+        return Surface(stack, self._slot[columns], weights)
+
+    def _score(self, x: Floats, y: Floats, unseen: Mask, data: dict[str, Ints]) -> set[str]:
+        """Calibrate the models on their new values, and return those that must learn them at once.
+
+        A constraint's model need not if its error is small beside the value's distance from the limit.
+        """
+        tests = {key: chosen[unseen[chosen, self._groups[key][0]]] for key, chosen in data.items()}
+        tests = {
+            key: new[:8] for key, new in tests.items() if len(new) and self._fitted[self._groups[key][0]]
+        }
+        if self._stack is None or not tests:
+            return set()
+        task, rows, slots = self.history.task, np.unique(np.concatenate(list(tests.values()))), self._slot
+        distribution = self._stack.predict(x[rows])
         deviation = np.hypot(distribution.deviation, self._stack.warped_noise)[:, slots]
         measured = WarpedNormal(
             distribution.mean[:, slots], deviation, distribution.pivot[slots], distribution.width[slots]
         )
-        z_scores = np.abs(measured.z_score(y[rows]))
-        for column, tested in tests.items():
-            for z_score in z_scores[np.searchsorted(rows, tested), column].tolist():
-                self._mean_squared_z[column] += 0.3 * (min(z_score, 6) ** 2 - self._mean_squared_z[column])
-                self.bank[self._keys[column]].force_restart |= z_score > 10
+        z_scores, clearance = np.abs(measured.z_score(y[rows])), np.zeros_like(y[rows])
+        clearance[:, task.constraint_outputs] = np.abs(task.excess(y[rows]))
+        clearance[:, task.objective_outputs] = 0.0
+        errors = np.maximum(np.abs(measured.at(0.0) - y[rows]), (measured.at(1.0) - measured.at(-1.0)) / 2)
+        matters = ~(errors < self.options.refit_error * clearance)
+        informed = set()
+        for key, new in tests.items():
+            columns = self._groups[key]
+            own = np.ix_(np.searchsorted(rows, new), columns)
+            if matters[own].any():
+                informed.add(key)
+            for scores in z_scores[own][:4]:
+                self._mean_squared_z[columns] += self.options.calibration * (
+                    np.minimum(scores, 6) ** 2 - self._mean_squared_z[columns]
+                )
+                self.bank[key].force_restart |= bool(scores.min() > 10)
+        return informed
 
-    def _fit(self, data: dict[int, tuple[Floats, Floats]], focus: Floats | None) -> None:
-        for column in data:
-            model = self.bank[self._keys[column]]
-            model.centre, model.steps = focus, self.steps
-            model.noisy = column < len(self.counts) and bool(
-                self.history.noisy[self.history.task.owner[column]]
-            )
-        self.bank.fit({self._keys[column]: pair for column, pair in data.items()})
-        posteriors = {column: self.bank[key].posterior for column, key in self._keys.items()}
+    def _fit(self, data: dict[str, tuple[Floats, Floats]], focus: Floats | None) -> None:
+        history, outputs = self.history, len(self.counts)
+        for key, (_, values) in data.items():
+            model, columns = self.bank[key], self._groups[key]
+            model.centre, model.trials = focus, self.trials
+            if columns[0] < outputs:
+                model.noisy = bool(history.noisy[history.task.owner[columns[0]]])
+                self.counts[columns] = len(values)
+            self._fitted[columns] = True
+        self.bank.fit(data)
         stack = self._stack
-        if stack is not None and all(self._fitted[c] and stack.holds(posteriors[c]) for c in data):
-            for column in data:
-                stack.put(self._slot[column], posteriors[column])
+        if stack is not None and all(
+            key in self._stacked and stack.holds(self.bank[key].posterior) for key in data
+        ):
+            for key in data:
+                stack.put(self._stacked.index(key), self.bank[key].posterior)
         else:
-            self._fitted[list(data)] = True
-            columns = np.flatnonzero(self._fitted)
+            self._stacked = [key for key, columns in self._groups.items() if self._fitted[columns[0]]]
+            self._stack = ProcessStack([self.bank[key].posterior for key in self._stacked])
             self._slot[:] = 0
-            self._slot[columns] = np.arange(len(columns))
-            self._stack = ProcessStack([posteriors[column] for column in columns])
-        for column, (_, values) in data.items():
-            if column < len(self.counts):
-                self.counts[column] = len(values)
+            self._slot[np.concatenate([self._groups[key] for key in self._stacked])] = np.arange(
+                len(self._stack.level)
+            )

@@ -64,7 +64,7 @@ class SentinelFilter:
                 self._ceiling[output] = max(
                     _SENTINEL_SIZE, 1e6 * float(np.median(usual)) if len(usual) else 0.0
                 )
-            gap = 1e3 if np.count_nonzero(size == top) > 1 else 1e9
+            gap = 30 if np.count_nonzero(size == top) > 1 else 1e9
             apart = gap * runner_up[output] < top < _SENTINEL_SIZE and len(np.unique(usual)) > 3
             # Where the other values span many decades too, the output is long-tailed by nature.
             if apart and runner_up[output] < 1e6 * np.median(size[(size > 0) & (size < top)]):

@@ -110,11 +110,18 @@ class Posterior:
         task, rng, unit = task or self.task, self.rng, self.history.unit
         if len(task.objectives) > 1:
             own, other = self.at(unit[[design, rng.choice(self.leaders)]]).mean[:, task.objective_outputs]
-            levels = dict(enumerate((own + rng.uniform(-0.3, 0.5) * (other - own)).tolist()))
+            # The random part lets a short front grow.
+            spread = np.ptp(
+                np.quantile(self.belief.mean[:, task.objective_outputs], [0.25, 0.75], axis=0), axis=0
+            )
+            shift = rng.uniform(-0.3, 0.5) * (other - own) + 2 * radius * spread * rng.standard_normal(
+                len(own)
+            )
+            levels = dict(enumerate((own + shift).tolist()))
             improved = int(rng.integers(len(levels)))
             del levels[improved]
             task = replace(task.no_worse_than(levels), objectives=(task.objectives[improved],))
-        reach = radius * math.sqrt(max(int(task.space.free.sum()), 1))
+        reach = radius * math.sqrt(task.space.free_count)
         return Subproblem(self.models, unit[design].copy(), reach, rng, task=task)
 
     @property

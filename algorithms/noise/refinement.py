@@ -4,8 +4,8 @@ import numpy as np
 
 from algorithms.arrays import Floats
 from algorithms.auto.reasons import Reason
-from algorithms.auto.single.gradient_uncertainty import lagrangian_weights, sample_gradient_error
-from algorithms.auto.single.rounding import best_step
+from algorithms.auto.single.merit import lagrangian_weights
+from algorithms.auto.single.rounding import best_step, optimistic_step
 from algorithms.auto.single.subproblem import Solution, Subproblem
 from algorithms.base import Repeat, RepeatReason, Request
 from algorithms.estimates import CONFIDENCE
@@ -15,8 +15,8 @@ from algorithms.noise.posterior import Posterior
 _RADIUS = 0.1
 _MARGIN_SHARE = 0.7
 _NOISE_REPEATS, _DESIGNS_A_REPEAT = 6, 12
-# Drawn gradient errors are enlarged, as designs that lie further apart reveal more of the slope.
-_EXPLORATION = 1.5
+# The deviations of the lower confidence bound, and the share of its error that is likely to be gained.
+_OPTIMISM, _ERROR_SHARE = 2.0, 0.5
 # An evaluator is called if it is at least this useful, for its cost, beside the most useful one.
 _USEFUL_SHARE = 0.15
 # The optimum is known once the models' errors cost this share of the objective's noise or, if it has none,
@@ -67,19 +67,14 @@ class Refinement:
         )
         inset[len(self.task.constraints) :] = 0.0
         inset *= _MARGIN_SHARE
-        pending = [history.unit[row] for row in dict.fromkeys(row for row, _ in history.pending)]
-        error = _EXPLORATION * sample_gradient_error(problem, step, pending[-50:])
-        drawn = best_step(problem, error)
-        if (
-            self._is_known(problem, step, abs(error @ (drawn.unit - step.unit)[problem.ordered]), noise)
-            and not insist
-        ):
+        weights = lagrangian_weights(problem.task, step.multipliers)
+        deviations = _OPTIMISM * 2.0 ** rng.uniform(-1, 1)
+        drawn = optimistic_step(problem, deviations * weights, problem.merit(step))
+        if self._is_known(problem, step, drawn.bonus / deviations, noise) and not insist:
             return None
-        drawn = problem.solve(drawn.unit, inset, error)
+        drawn = problem.solve(drawn.unit, inset, deviations * weights)
         x = self.task.space.from_unit(drawn.unit)
-        weights = np.abs(lagrangian_weights(problem.task, step)) + np.abs(
-            lagrangian_weights(problem.task, drawn)
-        )
+        weights += lagrangian_weights(problem.task, drawn.multipliers)
         evaluators = self._useful(drawn.unit, weights, noise, inset[: len(self.task.constraints)])
         if (known := history.find(x)) is not None:
             if wanted := [e for e in evaluators if history.noisy[e] or history.missing(known, [e])]:
@@ -93,11 +88,11 @@ class Refinement:
             return Request(x, free, Reason.FREE_CHECK.value)
         return Request(x, evaluators, Reason.IMPROVES_MODEL.value)
 
-    def _is_known(self, problem: Subproblem, step: Solution, drawn_gain: float, noise: Floats) -> bool:
+    def _is_known(self, problem: Subproblem, step: Solution, error: float, noise: Floats) -> bool:
         """Whether the step's gain, and what the errors of slope and limits cost, have lately been small."""
         output = problem.task.objective_outputs[0]
         belief = self.posterior.at(step.unit[None])
-        loss = drawn_gain / _EXPLORATION**2
+        loss = _ERROR_SHARE * error
         loss += step.multipliers @ belief.error[0, problem.task.constraint_outputs]
         loss += abs(belief.mean[0, output] - problem.base[output])
         enough = _KNOWN * noise[output] or _KNOWN_EXACT * problem.objective_scale

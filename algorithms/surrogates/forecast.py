@@ -5,7 +5,31 @@ from dataclasses import dataclass
 import numpy as np
 
 from algorithms.arrays import Floats, Mask
-from algorithms.surrogates.stack import WarpedNormal
+
+#: A warped prediction is cut off here, so that its sinh stays finite.
+LARGEST_WARPED = 300.0
+
+
+@dataclass(frozen=True)
+class WarpedNormal:
+    """Normal distributions of warped values, (m, K), and the warps (K,) that lead back to outputs."""
+
+    mean: Floats
+    deviation: Floats
+    pivot: Floats
+    width: Floats
+
+    def at(self, deviations: Floats | float) -> Floats:
+        """The outputs at `deviations` standard deviations above their medians; broadcasts to (m, K)."""
+        warped = np.clip(self.mean + deviations * self.deviation, -LARGEST_WARPED, LARGEST_WARPED)
+        values: Floats = self.pivot + self.width * np.sinh(warped)
+        return values
+
+    def z_score(self, y: Floats) -> Floats:
+        """How many standard deviations y (m, K) lies above the medians."""
+        warped = np.arcsinh((y - self.pivot) / self.width)
+        score: Floats = (warped - self.mean) / np.maximum(self.deviation, 1e-300)
+        return score
 
 
 @dataclass(frozen=True)

@@ -1,59 +1,54 @@
-"""Monotone transforms that shorten the long tail of an output before it is modelled."""
+"""Monotone transforms that shorten the long tail of an output before it is modelled.
 
-from dataclasses import dataclass
+A warp is t = asinh((y - pivot) / width): linear within `width` of the pivot and logarithmic beyond.
+Shapes: n values, C outputs, W warps.
+"""
 
 import numpy as np
 
-from algorithms.arrays import Floats
+from algorithms.arrays import Floats, Mask
 
 # With a width of this many times the range, asinh is linear to machine precision.
-_LINEAR_WIDTH = 1e9
+LINEAR_WIDTH = 1e9
 
 
-@dataclass(frozen=True)
-class Warp:
-    """t = asinh((y - pivot) / width): linear within `width` of the pivot and logarithmic beyond."""
-
-    pivot: float
-    width: float
-
-    def forward(self, y: Floats) -> Floats:
-        """The warped value t of each y."""
-        warped: Floats = np.arcsinh((y - self.pivot) / self.width)
-        return warped
-
-    def normalised(self, y: Floats) -> tuple[Floats, float, float]:
-        """(t - offset) / gain, the offset and the gain, for y (n,).
-
-        The gain is the geometric mean of dt/dy, so likelihoods under different warps can be compared.
-        """
-        warped = self.forward(y)
-        offset = float(warped[0])
-        gain = float(np.exp(-np.log(np.hypot(y - self.pivot, self.width)).sum() / len(y)))
-        return (warped - offset) / gain, offset, gain
-
-
-def candidate_warps(y: Floats) -> dict[str, Warp]:
-    """The warps worth trying on values (n,) that are not all equal, by name; "none" is the identity."""
-    ordered = np.sort(y)
-    low, middle, high = (float(ordered[i]) for i in (0, len(y) // 2, -1))
-    spread = high - low
-    warps = {"none": Warp(middle, _LINEAR_WIDTH * spread)}
-    if len(y) < 6 or not low < middle < high:
-        return warps
-    below, above = max(middle - low, 1e-9 * spread), max(high - middle, 1e-9 * spread)
+def candidate_warps(y: Floats) -> tuple[Floats, Floats, Mask]:
+    """The pivots and widths (W, C) for values (n, C), and which are worth trying. The first is linear."""
+    ordered, n = np.sort(y, axis=0), len(y)
+    low, middle, high = ordered[[0, n // 2, -1]]
+    spread = np.where(high > low, high - low, np.abs(high) + (high == 0))
+    below, above = np.maximum([middle - low, high - middle], 1e-9 * spread)
     # A warp that is steep at tied values would get the best likelihood without fitting the other values.
-    tied_low, tied_high = np.diff(ordered)[[0, -1]] <= 1e-14 * spread
-    if above > 2 * below and not tied_low:
-        warps["upper tail"] = Warp(low - below, 0.1 * below)
-        warps["steep upper tail"] = Warp(low - 0.1 * below, 0.1 * below)
-    if below > 2 * above and not tied_high:
-        warps["lower tail"] = Warp(high + above, 0.1 * above)
-        warps["steep lower tail"] = Warp(high + 0.1 * above, 0.1 * above)
-    inner = float(ordered[3 * len(y) // 4] - ordered[len(y) // 4])
-    if 1e-12 * spread < inner < 0.1 * spread:
-        warps["both tails"] = Warp(middle, inner)
-    nearest, farthest = sorted((abs(low), abs(high)))
-    if (low > 0 or high < 0) and farthest > 2 * nearest > 1e-9 * abs(middle):
-        warps["log"] = Warp(0.0, max(1e-6 * nearest, 1e-100 * farthest))
-    return warps
+    upper = (above > 2 * below) & (ordered[min(1, n - 1)] - low > 1e-14 * spread)
+    lower = (below > 2 * above) & (high - ordered[max(n - 2, 0)] > 1e-14 * spread)
+    inner = ordered[3 * n // 4] - ordered[n // 4]
+    nearest, farthest = np.sort(np.abs([low, high]), axis=0)
+    one_sign = ((low > 0) | (high < 0)) & (farthest > 2 * nearest) & (nearest > 1e-9 * np.abs(middle))
+    pivots, widths, suitable = zip(
+        (middle, LINEAR_WIDTH * spread, spread > 0),
+        (low - below, 0.1 * below, upper),
+        (low - 0.1 * below, 0.1 * below, upper),
+        (high + above, 0.1 * above, lower),
+        (high + 0.1 * above, 0.1 * above, lower),
+        (
+            middle,
+            inner,
+            (1e-12 * spread < inner) & (inner < 0.1 * spread) & (2 * inner < np.minimum(below, above)),
+        ),
+        (0 * middle, np.maximum(1e-6 * nearest, 1e-100 * farthest), one_sign),
+        strict=True,
+    )
+    allowed = np.array(suitable)
+    allowed[1:] &= (n >= 6) & (low < middle) & (middle < high)
+    return np.array(pivots), np.array(widths), allowed
+
+
+def warped(y: Floats, pivot: Floats, width: Floats) -> tuple[Floats, Floats, Floats]:
+    """(t - offset) / gain for y (n, C), and the offsets and gains (C,).
+
+    The gain is the geometric mean of dt/dy times the range of y, so that losses under different warps of an
+    output can be compared.
+    """
+    t, spread = np.arcsinh((y - pivot) / width), np.ptp(y, axis=0)
+    gain = np.exp(-np.log(np.hypot(y - pivot, width)).mean(axis=0)) * np.where(spread > 0, spread, 1.0)
+    return (t - t[0]) / gain, t[0], gain

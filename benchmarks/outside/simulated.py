@@ -5,6 +5,8 @@ from functools import lru_cache
 
 import numpy as np
 
+from algorithms.auto.options import Options
+from algorithms.auto.search import Auto
 from algorithms.base import Algorithm
 from algorithms.history import Allowance, History
 from algorithms.space import Space, Variable
@@ -17,6 +19,19 @@ from orchestrator.bench.simulation import simulate
 #: that measure the variant, if those are not bbob and the constrained problems.
 VARIANTS: dict[str, dict[str, object]] = {
     "no learnt rotation": {"rotation": False},
+    "a ball for a region": {"shaped": False},
+    "no optimism": {"optimism": 0.0},
+    "no output warps": {"warps": False},
+    "no regression": {"regression": False},
+    "no global probes": {"probe_share": 0.0},
+    "no restarts": {"restarts": False},
+    "a random first design": {"middle_first": False},
+    "no margins": {"margin": 0.0, "margin_costs": (0.0, 0.0), "on": ["constrained"]},
+    "no poles on bounds": {"pole": 1e200, "on": ["constrained"]},
+    "running calls ignored": {"expects_pending": False, "on": ["8 workers"]},
+    "one length of step": {"radii_beside": (0.0, 0.0), "on": ["8 workers"]},
+    "light effort": {"usual": Options().light, "on": ["constrained"]},
+    "thorough effort": {"usual": Options().thorough},
 }
 #: For each number of workers in the part `workers`, the most designs a variable.
 WORKERS = {1: 40, 8: 80, 64: 240}
@@ -103,9 +118,6 @@ def run_simulated(setup: Simulated, problem: Problem, designs: int, seed: int, g
 
 
 def _variant(options: dict[str, object]) -> type[Algorithm]:
-    from algorithms.auto.options import Options
-    from algorithms.auto.search import Auto
-
     return type("Variant", (Auto,), {"options": Options(**options)})
 
 

@@ -3,6 +3,8 @@
 Shapes: M objectives, J constraints, N free ordered variables.
 """
 
+from collections.abc import Callable
+
 import numpy as np
 from scipy.optimize import minimize
 
@@ -25,7 +27,7 @@ def gradient_steps(
     """
     space, objectives = task.space, len(scale)
     ordered, zero = np.flatnonzero(space.free & ~space.label), zero_point(space)
-    surface = models.surface(np.concatenate([task.objective_outputs, task.constraint_outputs]))
+    surface = _goals(task, models)
     children = []
     for share in np.array_split(np.arange(count), min(count, 4)):
         parent = parents[rng.integers(len(parents))]
@@ -81,12 +83,23 @@ def polish(task: Task, models: OutputModels, scale: Floats | None, starts: Float
     return polished
 
 
+def _goals(task: Task, models: OutputModels) -> Callable[[Floats], tuple[Floats, Floats]]:
+    """Features (F,) -> the objectives and constraints (M + J,) and their gradients (M + J, F)."""
+    surface = models.surface(np.concatenate([task.objective_outputs, task.constraint_outputs]))
+
+    def at(x: Floats) -> tuple[Floats, Floats]:
+        values, gradients = surface(x)
+        return values[:-1], gradients(None)[:-1]
+
+    return at
+
+
 def _optimised_on_models(
     task: Task, models: OutputModels, scale: Floats | None, start: Floats, moving: Floats
 ) -> Floats:
     space, count = task.space, len(task.objectives)
     columns = np.searchsorted(np.flatnonzero(space.free & ~space.label), moving)
-    surface = models.surface(np.concatenate([task.objective_outputs, task.constraint_outputs]))
+    surface = _goals(task, models)
     point = space.features(start[None])[0]
     first, slopes = surface(point)
     norms = np.linalg.norm(slopes[:, columns], axis=1) + 1e-300

@@ -56,7 +56,7 @@ class LocalWindow:
             mates = parents = rows[order[:8]]
             rows = np.concatenate([rows[order[: size // 2]], rows[::-1]])
         rows = np.concatenate([rows, np.arange(len(history))[: -2 * size - 1 : -1]])
-        self._models.steps = steps
+        self._models.trials = steps + 1
         self._models.refresh(rows[np.sort(np.unique(rows, return_index=True)[1])])
         unit, incumbent = (
             history.unit,

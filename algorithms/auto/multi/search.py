@@ -206,7 +206,7 @@ class MultiObjectiveSearch(ConvergingAlgorithm):
         candidate = Candidate(Purpose.IMPROVE, probe=probe)
         if self._tracker.chooses:
             if self._ended >= self._next_fit:
-                self._next_fit, self._models.steps = self._ended + now.batch, 1
+                self._next_fit, self._models.trials = self._ended + now.batch, 2
                 self._models.refresh(centre=history.unit[probe.parent])
             candidate.forecast = self._models.predict(self.space.to_unit(probe.x)[None])
         return self._tracker.open(probe.x, candidate, Reason.COORDINATE_PROBE)

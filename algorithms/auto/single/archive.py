@@ -5,7 +5,8 @@ from collections import deque
 
 import numpy as np
 
-from algorithms.arrays import Floats, Ints
+from algorithms.arrays import Ints
+from algorithms.auto.options import Options
 from algorithms.auto.sentinels import SentinelFilter
 from algorithms.auto.single.merit import feasible_first
 from algorithms.history import History
@@ -13,21 +14,18 @@ from algorithms.history import History
 _LATEST = 500
 _GLOBAL_SAMPLE_SIZE = 400
 _NEIGHBOURS = 300
-_LEAST_SAMPLE_DISTANCE = 0.02
 
 
 class Archive:
     """`best` is the best feasible complete design (or None), and `best_value` its minimised objective."""
 
-    def __init__(self, history: History) -> None:
-        self.history, self.task = history, history.task
+    def __init__(self, history: History, options: Options) -> None:
+        self.history, self.task, self.options = history, history.task, options
         self.sentinels = SentinelFilter(history)
         self.best: int | None = None
         self.best_value = math.inf
         #: The least violation of any complete design.
         self.least_violation = math.inf
-        #: Where local searches have ended, as points of the unit cube.
-        self.local_optima: deque[Floats] = deque(maxlen=100)
         self._global_sample: deque[int] = deque(maxlen=_GLOBAL_SAMPLE_SIZE)
         self._unsorted: deque[int] = deque(maxlen=_GLOBAL_SAMPLE_SIZE)
         self._near_best = np.empty(0, dtype=int)
@@ -75,7 +73,8 @@ class Archive:
         while self._unsorted:
             design, kept = self._unsorted.popleft(), np.array(self._global_sample, dtype=int)
             near = kept[
-                ((history.unit[kept] - history.unit[design]) ** 2).sum(axis=1) < _LEAST_SAMPLE_DISTANCE**2
+                ((history.unit[kept] - history.unit[design]) ** 2).sum(axis=1)
+                < self.options.spacing**2 * self.task.space.free_count
             ]
             if not len(near) or (np.isnan(history.y[near]).all(axis=0) & ~np.isnan(history.y[design])).any():
                 self._global_sample.append(design)

@@ -16,8 +16,8 @@ if TYPE_CHECKING:
 class Candidate:
     """A design `x` (D,), its forecast, and the `gain` that must stay positive for it to get more calls.
 
-    `length` is the step in radii of its trust region. An initial sample gets its `evaluators` only. A global
-    probe that interrupts a local search has succeeded if it gains more than `local_gain_rate`.
+    An initial sample gets its `evaluators` only. A step of a `region` has a `length` in the region's metric,
+    from the `centre` of that time, and `leads` if it follows the models closely.
     """
 
     x: Floats
@@ -26,12 +26,12 @@ class Candidate:
     purpose: Purpose
     design: int | None = None
     region: "TrustRegion | None" = None
-    exploiting: bool = False
+    centre: int | None = None
+    centre_outputs: Floats | None = None
+    leads: bool = False
     changes_discrete: bool = False
     predicted_gain: float = 0.0
     length: float = 0.0
-    radius: float = 0.0
     reason: Reason | None = None
     cost: float = 0.0
-    local_gain_rate: float = 0.0
     evaluators: tuple[int, ...] = ()

@@ -15,15 +15,9 @@ from algorithms.auto.single.merit import ImprovementGain, feasible_first
 from algorithms.auto.single.rounding import best_step
 from algorithms.auto.single.subproblem import Subproblem
 
-_SCREEN_SHARE = 0.1
-_SCREEN_PATIENCE = 0.15
-_NEGLIGIBLE_COST_SHARE = 0.05
-_REPAIRS = 12
 _FEWEST = 3
 # A constraint that holds on so many samples, and breaks on none, is left out of the others.
 _ENOUGH_HELD = 2
-_PER_VARIABLE = 0.6
-_PRICE_POWER = 0.75
 
 
 class InitialSample:
@@ -32,15 +26,20 @@ class InitialSample:
     def __init__(self, archive: Archive, planner: CallPlanner, models: OutputModels, rng: Rng) -> None:
         self.archive, self.planner, self.models, self.rng = archive, planner, models, rng
         self.history, self.task, self.space = archive.history, archive.task, archive.task.space
+        self.options = archive.options
         self._whole = planner.price(None)
         owners = self.task.owner[self.task.constraint_outputs]
         prices = np.array([planner.price(None, [owner]) for owner in owners])
-        most = min(_SCREEN_SHARE * self._whole, 0.2 * planner.costs.max()) if planner.skip_calls else 0.0
+        most = (
+            min(self.options.screen_cost * self._whole, 0.2 * planner.costs.max())
+            if planner.skip_calls
+            else 0.0
+        )
         self._screened = prices <= most
         self._screens = np.unique(owners[self._screened]).tolist()
         self._quotas = self._allocate_samples()
         #: Designs that have had, or are having, their costly calls; and those of them that have ended well.
-        self.begun = self.done = 0
+        self.begun = self.done = self._failures = 0
         self._queue: deque[Floats] = deque()
         self._rejected: deque[tuple[int, int]] = deque(maxlen=8)
         self._repairs: dict[int, int] = {}
@@ -85,7 +84,7 @@ class InitialSample:
         if design is not None and candidate.reason is not None and self._breaks_a_screen(design):
             return None
         screens = tuple(e for e in self._screens if self.history.missing(design, [e]))
-        if 0 < price(design, screens) <= _NEGLIGIBLE_COST_SHARE * price(design, plan.evaluators):
+        if 0 < price(design, screens) <= self.options.screen_later * price(design, plan.evaluators):
             return Plan(screens, Reason.CHEAP_CHECK)
         return plan
 
@@ -94,13 +93,19 @@ class InitialSample:
         assert candidate.design is not None
         repairs = self._repairs.pop(candidate.design, 0)
         lacking = self.history.missing(candidate.design, candidate.evaluators)
-        if not lacking and not self.archive.sentinels.failed(np.array([candidate.design]))[0]:
+        failed = bool(self.archive.sentinels.failed(np.array([candidate.design]))[0])
+        if not lacking and not failed:
             self.done += 1
             self._wasted = 0.0
             return True
+        self._failures += failed
+        # Where most of the box fails, steps from a design that works find others sooner than samples do.
+        if self.done and self._failures > self.size:
+            self.done += 1
+            return False
         self.begun -= 1
         self._wasted += candidate.cost
-        if repairs < _REPAIRS and self._breaks_a_screen(candidate.design):
+        if repairs < self.options.repairs and self._breaks_a_screen(candidate.design):
             self._rejected.append((candidate.design, repairs + 1))
         return False
 
@@ -125,7 +130,9 @@ class InitialSample:
         usual = math.exp(np.log(list(paid.values())).mean())
         quotas = {}
         for evaluator, price in paid.items():
-            share = _PER_VARIABLE * (usual / price) ** (_PRICE_POWER * self.planner.skip_calls)
+            share = self.options.samples * (usual / price) ** (
+                self.options.samples_by_cost * self.planner.skip_calls
+            )
             least = 0.3 if evaluator == task.owner[task.objective_outputs[0]] else 0.0
             quotas[evaluator] = max(_FEWEST, round(2 + variables * min(max(share, least), 1.0)))
         return quotas
@@ -145,7 +152,7 @@ class InitialSample:
 
     def _rejects(self, candidate: Candidate) -> bool:
         full_cost = self.planner.price(None, candidate.evaluators)
-        patient = self._wasted + candidate.cost < _SCREEN_PATIENCE * full_cost
+        patient = self._wasted + candidate.cost < self.options.screen_waste * full_cost
         broken = candidate.design is not None and self._breaks_a_screen(candidate.design)
         return broken and patient and self.history.designs_left >= 2
 
@@ -156,6 +163,8 @@ class InitialSample:
         if not self._queue:
             count = max(self.size - self.begun, self.history.allowance.workers, 2)
             self._queue.extend(self.space.to_unit(self.space.latin_hypercube(count, self.rng)))
+        if len(self.history) == 0 and self.options.middle_first:
+            self._queue[0] = np.full(self.space.dimension, 0.5)
         return self._queue.popleft()
 
     def _repair(self) -> tuple[Floats, int]:

@@ -69,3 +69,10 @@ def feasible_first(task: Task, y: Floats) -> Ints:
     violation = np.log1p(np.fmax(excess, 0.0) / scales).sum(axis=1)
     objective = task.minimised(y)[:, 0]
     return np.lexsort((objective, violation, np.isnan(objective)))
+
+
+def lagrangian_weights(task: Task, multipliers: Floats) -> Floats:
+    """The weight (K,) of each output in the Lagrangian."""
+    weights = np.bincount(task.constraint_outputs, multipliers, len(task.owner)).astype(float)
+    weights[task.objective_outputs] += 1.0
+    return weights

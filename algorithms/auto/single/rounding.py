@@ -3,47 +3,54 @@
 import numpy as np
 
 from algorithms.arrays import Floats, Rng
+from algorithms.auto.single.merit import Merit
 from algorithms.auto.single.subproblem import Solution, Subproblem
 from algorithms.space import Space
 
 _ROUNDINGS = 120
 _SOLVED_AGAIN = 3
+_DRAWS = 24
 
 
-def best_step(problem: Subproblem, perturbation: Floats | None = None) -> Solution:
-    """The best valid point of the subproblem. A `perturbation` also favours untried discrete values."""
+def optimistic_step(problem: Subproblem, optimism: Floats, merit: Merit) -> Solution:
+    """The optimum of the lower confidence bound, sought from the best of some points round the centre."""
+    pool = problem.draw(problem.centre, 10 ** problem.rng.uniform(-2, 0, (_DRAWS, 1)), _DRAWS)
+    forecast = problem.models.predict(pool)
+    bounds = merit(forecast.mean) - np.sqrt(np.nan_to_num(forecast.error) ** 2 @ optimism**2)
+    return best_step(problem, optimism, pool[bounds.argmin()])
+
+
+def best_step(problem: Subproblem, optimism: Floats | None = None, start: Floats | None = None) -> Solution:
+    """The best valid point of the subproblem. `optimism` also favours untried discrete values."""
     space, task, models = problem.space, problem.task, problem.models
-    relaxed = problem.solve(problem.centre, perturbation=perturbation, relaxed=True)
+    relaxed = problem.solve(problem.centre if start is None else start, optimism=optimism, relaxed=True)
     discrete = space.discrete & space.free
     if not discrete.any():
         return relaxed
     pool = _roundings(space, relaxed.unit, problem.centre, problem.rng)
-    forecast = models.predict(pool, errors=perturbation is not None)
-    y, merit = forecast.mean + problem.offset, problem.merit(relaxed)
-    bonus = np.zeros(len(pool))
-    if perturbation is not None:
-        error = np.nan_to_num(forecast.error)
-        bonus = error[:, task.objective_outputs[0]] + error[:, task.constraint_outputs] @ relaxed.multipliers
-        bonus *= 2 * problem.rng.random()
-    bonus -= 10 * problem.objective_scale * (forecast.failure > 0.5)
+    forecast = models.predict(pool, errors=optimism is not None)
+    y, merit = forecast.mean, problem.merit(relaxed)
+    granted = (
+        np.zeros(len(pool)) if optimism is None else np.sqrt(np.nan_to_num(forecast.error) ** 2 @ optimism**2)
+    )
+    bonus = granted - 10 * problem.objective_scale * (forecast.failure > 0.5)
 
     if discrete[space.free].all():
         # Nothing is left to repair a broken constraint with, so it must weigh more than any gain.
         stiff = merit(y) + 10 * merit.penalty(y) - bonus
         order = np.argsort(stiff, kind="stable")
         new = (row for row in order if models.history.find(space.from_unit(pool[row])) is None)
-        return Solution(pool[next(new, order[0])], relaxed.multipliers)
+        row = next(new, order[0])
+        return Solution(pool[row], relaxed.multipliers, granted[row])
 
     # To first order the other variables can trade each constraint against the objective at its multiplier.
     trade = np.nan_to_num(task.excess(y)) @ relaxed.multipliers
     scores = merit(y) - 0.7 * merit.penalty(y) + 0.5 * np.minimum(trade, 0.0) - bonus
     rows = dict.fromkeys([*np.argsort(scores, kind="stable")[:_SOLVED_AGAIN].tolist(), 0])
-    solutions = [problem.solve(pool[row], perturbation=perturbation) for row in rows]
+    solutions = [problem.solve(pool[row], optimism=optimism) for row in rows]
     strictest = problem.merit(Solution(relaxed.unit, np.max([s.multipliers for s in solutions], axis=0)))
     values = [
-        float(strictest(problem.predict(solution.unit)))
-        - bonus[row]
-        + (0.0 if perturbation is None else perturbation @ solution.unit[problem.ordered])
+        float(strictest(problem.predict(solution.unit))) - solution.bonus + granted[row] - bonus[row]
         for row, solution in zip(rows, solutions, strict=True)
     ]
     return solutions[int(np.argmin(values))]

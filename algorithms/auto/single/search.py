@@ -6,6 +6,7 @@ from collections import deque
 import numpy as np
 
 from algorithms.arrays import Floats, Rng
+from algorithms.auto.options import Options
 from algorithms.auto.planner import CallPlanner, Plan
 from algorithms.auto.reasons import Purpose, Reason
 from algorithms.auto.settings import AutoSettings
@@ -19,9 +20,6 @@ from algorithms.surrogate_bank import SurrogateBank
 
 _MOST_UNPAID_DESIGNS = 2_000
 _MOST_TURNS = 8
-_SEARCHES_TO_CONVERGE, _PATIENCE = 2, 0.4
-# Local steps tolerate a wrong decision, so they skip more calls than the planner's default.
-_CALL_THRESHOLD = 0.17
 
 
 class SingleObjectiveSearch(ConvergingAlgorithm):
@@ -29,11 +27,13 @@ class SingleObjectiveSearch(ConvergingAlgorithm):
 
     settings_type = AutoSettings
 
-    def __init__(self, history: History, rng: Rng, settings: Settings, surrogates: SurrogateBank) -> None:
+    def __init__(
+        self, history: History, rng: Rng, settings: Settings, surrogates: SurrogateBank, options: Options
+    ) -> None:
         super().__init__(history, rng, settings, surrogates)
         assert isinstance(settings, AutoSettings)
-        self.planner = CallPlanner(history, skip_calls=settings.skip_calls, threshold=_CALL_THRESHOLD)
-        self.archive = Archive(history)
+        self.planner = CallPlanner(history, skip_calls=settings.skip_calls, threshold=options.call_threshold)
+        self.archive = Archive(history, options)
         self.multi_start = MultiStart(self.archive, self.planner, surrogates, rng)
         self.verification = Verification(self.multi_start)
         self._candidates: dict[int, Candidate] = {}
@@ -53,14 +53,10 @@ class SingleObjectiveSearch(ConvergingAlgorithm):
     def patience(self) -> float | None:
         """Short once a restart has ended too, as most gains then come from another basin or not at all."""
         region = self.multi_start.best_region
-        if len(self.archive.local_optima) < _SEARCHES_TO_CONVERGE:
+        if region is None or self.multi_start.restarts < self.archive.options.converged_restarts:
             return None
-        leads = (
-            region is not None
-            and region.sees_feasible
-            and region.value < self.archive.best_value - 50 * region.tolerance
-        )
-        return math.inf if leads and not self.history.noisy.any() else _PATIENCE
+        leads = region.sees_feasible and region.value < self.archive.best_value - 50 * region.tolerance
+        return math.inf if leads and not self.history.noisy.any() else self.archive.options.converged_patience
 
     def expected(self, design: int) -> Floats | None:
         candidate = self._candidates.get(design)
@@ -114,12 +110,10 @@ class SingleObjectiveSearch(ConvergingAlgorithm):
                 self._unpaid += 1
             room = False
         if room and not history.exhausted:
-            # A second pass lets the end of a local search be verified before anything else begins.
+            # A region that had no new design has lowered its hopes, so a further pass gets on.
             for _ in range(_MOST_TURNS):
                 if candidate := self.verification.due(self._candidates):
                     return candidate
-                if not any(candidate.purpose is Purpose.VERIFY for candidate in self._candidates.values()):
-                    self.multi_start.reopen()
                 if candidate := self.multi_start.propose():
                     return candidate
         return self.verification.last(self._candidates)
@@ -149,9 +143,9 @@ class SingleObjectiveSearch(ConvergingAlgorithm):
             Purpose.IMPROVE if candidate.purpose is Purpose.LEARN and candidate.cost else candidate.purpose
         )
         # Sequential calls save the most, but with spare workers the urgent ones run side by side.
-        urgent = candidate.exploiting or candidate.purpose is Purpose.VERIFY
+        urgent = candidate.leads or candidate.purpose is Purpose.VERIFY
         at_once = math.ceil(self.history.allowance.workers * 0.75) if urgent else 1
-        if candidate.exploiting and self._room_for_all_calls:
+        if candidate.leads and self._room_for_all_calls:
             purpose = Purpose.SAMPLE
         plan = self.planner.plan(candidate.design, candidate.forecast, candidate.gain, purpose, at_once)
         if plan is not None and plan.reason is Reason.INITIAL_DESIGN:

@@ -1,8 +1,9 @@
-"""The trust-region subproblem: optimise the models within a ball round a point.
+"""The trust-region subproblem: optimise the models within an ellipsoid round a point.
 
-Shapes: D variables, of which n are free and ordered; K outputs; J constraints; R one-sided limits.
+Shapes: D variables, of which n are free and ordered; F features; K outputs; J constraints.
 """
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -14,25 +15,23 @@ from algorithms.solvers import exact_penalty
 from algorithms.task import Task
 
 _PROBES = 12
-_WEIGHT_FACTOR = 1.5
-_WEIGHT_FLOOR = 0.2
-_FAILURE_LIMIT = 0.35
-_FRACTION_TO_BOUNDARY = 0.85
 
 
 @dataclass(frozen=True)
 class Solution:
-    """A point (D,) of the unit cube, and the Lagrange multiplier of each constraint there, (J,)."""
+    """A point (D,) of the unit cube, its Lagrange multipliers (J,), and the bonus from `optimism` (K,)."""
 
     unit: Floats
     multipliers: Floats
+    bonus: float = 0.0
+    optimism: Floats | None = None
 
 
 class Subproblem:
     """Minimises the objective's model under the constraints' models and away from predicted failures.
 
-    `offset` (K,) is added to the models. With `only` (J,) it keeps just those constraints, and minimises the
-    distance from the centre instead. `task` replaces the models' own.
+    The region is d' `metric` d <= radius^2. With `only` (J,) it keeps just those constraints, and minimises
+    the distance from the centre instead. `task` replaces the models' own.
     """
 
     def __init__(
@@ -41,52 +40,56 @@ class Subproblem:
         centre: Floats,
         radius: float,
         rng: Rng,
-        offset: Floats | None = None,
+        metric: Floats | None = None,
         only: Mask | None = None,
         task: Task | None = None,
     ) -> None:
         self.models, self.centre, self.radius, self.rng = models, centre, radius, rng
         self.task = task = task or models.history.task
         self.space = space = task.space
-        self.offset = np.zeros(len(task.owner)) if offset is None else offset
+        self.options = models.options
         self.ordered = np.flatnonzero(space.free & ~space.label)
-        spacing = np.array([1 / max(v.count - 1, 1) for v in space.variables])[self.ordered]
-        #: The ball's half-axes (n,); a discrete variable may always move by a level.
-        self.reach = np.maximum(radius, spacing)
-        steps = spacing[spacing > 0]
-        #: The radius for steps that change a discrete value, which the other variables must make up for.
-        self.discrete_radius = max(radius, min(2 * float(np.median(steps)) if len(steps) else 1.0, 0.25))
+        n, spacing = (
+            len(self.ordered),
+            np.array([1 / max(v.count - 1, 1) for v in space.variables])[self.ordered],
+        )
+        stiffness, axes = np.linalg.eigh(np.eye(n) if metric is None else metric[:n, :n])
+        squares = np.minimum(radius**2 / np.maximum(stiffness, 1e-14), max(radius, 1.0) ** 2)
+        # A discrete variable may always move by a level.
+        self._spread = _widened((axes * squares) @ axes.T, spacing)
+        self._basis, self._inverse = _roots(self._spread)
+        # The other variables must have room to make up for such a move.
+        self._discrete_radius = min(
+            2 * float(np.median(spacing[spacing > 0])) if spacing.any() else 1.0, 0.25
+        )
 
-        directions = rng.standard_normal((_PROBES, space.dimension))
-        directions *= min(radius, 0.5) / np.linalg.norm(directions, axis=1, keepdims=True)
-        directions[:, self.ordered] *= self.reach / radius
-        directions[:, space.label] = 0.0
-        forecast = models.predict(np.vstack([centre, np.clip(centre + directions, 0, 1)]), errors=False)
+        forecast = models.predict(
+            np.vstack([centre, self.draw(centre, min(1.0, 0.5 / radius), _PROBES)]), errors=False
+        )
         y = forecast.mean
-        change = np.sqrt(((y[1:] - y[0]) ** 2).mean(axis=0) * max(len(self.ordered), 1))
-        #: The models' outputs at the centre, and how much they vary over the ball, (K,).
-        self.base = y[0] + self.offset
-        self.scales = np.fmax(change, 1e-12 * np.abs(y[0]))
+        change = np.sqrt(((y[1:] - y[0]) ** 2).mean(axis=0) * max(n, 1))
+        #: The models' outputs at the centre, and how much they vary over the region, (K,).
+        self.base, self.scales = y[0], np.fmax(change, 1e-12 * np.abs(y[0]))
         self.scales[~(self.scales > 0)] = 1.0
         columns = task.constraint_outputs
         self.scales[columns] = np.fmax(self.scales[columns], task.excess(self.base) / 100)
         self.objective_scale = float(self.scales[task.objective_outputs[0]])
 
+        #: The multipliers (J,) of the last solution, from which the next starts.
+        self.multipliers: Floats = np.zeros(len(columns))
         wanted = models.modelled[columns] if only is None else models.modelled[columns] & only
         self._side, self._constraint = np.nonzero(np.isfinite(task.limits) & wanted)
         self._has_objective = only is None and bool(models.modelled[task.objective_outputs[0]])
-        self._failure_limit = (
-            max(_FAILURE_LIMIT, forecast.failure[0] + 0.1) if only is None else _FAILURE_LIMIT
-        )
+        self._failure_limit = max(self.options.failure_limit, (forecast.failure[0] + 0.1) * (only is None))
 
     def merit(self, solution: Solution) -> Merit:
-        """A penalty under which the solution is the best point of the ball."""
-        floor = _WEIGHT_FLOOR * self.objective_scale / self.scales[self.task.constraint_outputs]
-        return Merit(self.task, _WEIGHT_FACTOR * solution.multipliers + floor)
+        """A penalty under which the solution is the best point of the region."""
+        floor = self.options.weight_floor * self.objective_scale / self.scales[self.task.constraint_outputs]
+        return Merit(self.task, self.options.weight_factor * solution.multipliers + floor)
 
     def predict(self, unit: Floats) -> Floats:
         """The models' outputs (K,) at a point."""
-        y: Floats = self.models.predict(unit[None], errors=False).mean[0] + self.offset
+        y: Floats = self.models.predict(unit[None], errors=False).mean[0]
         return y
 
     def changes_discrete(self, unit: Floats) -> bool:
@@ -95,67 +98,110 @@ class Subproblem:
 
     def length(self, unit: Floats) -> float:
         """The distance from the centre in radii."""
-        return float(np.linalg.norm((unit - self.centre)[self.ordered] / self.reach))
+        return float(np.linalg.norm((unit - self.centre)[self.ordered] @ self._inverse))
+
+    def draw(self, unit: Floats, lengths: Floats | float, count: int) -> Floats:
+        """Points (count, D) of the cube, so many radii (count, 1) from a point in random directions."""
+        draws, points = self.rng.standard_normal((count, len(self.ordered))), np.tile(unit, (count, 1))
+        points[:, self.ordered] += (
+            lengths * draws / np.linalg.norm(draws, axis=1, keepdims=True) @ self._basis
+        )
+        return points.clip(0, 1)
 
     def solve(
         self,
         start: Floats,
         margins: Floats | None = None,
-        perturbation: Floats | None = None,
+        optimism: Floats | None = None,
         *,
         relaxed: bool = False,
     ) -> Solution:
         """The best point near `start`, whose discrete values stay unless `relaxed` lets ordered ones slide.
 
-        It keeps `margins` (J,) inside the limits, and adds `perturbation` (n,) to the objective's gradient.
+        It keeps `margins` (J,) inside the limits. The error of the outputs' sum, weighted by `optimism` (K,),
+        is taken off the objective, which makes that a lower confidence bound.
         """
         task, space = self.task, self.space
         moving = np.flatnonzero(relaxed | ~space.discrete[self.ordered])
         columns, signs, limits, scales, constraints = self._limits(margins)
         if len(moving) == 0 or len(columns) == 0:
             return Solution(start, np.zeros(len(task.constraints)))
-        distinct, index = np.unique(columns, return_inverse=True)
-        surface, x = self.models.surface(distinct), space.features(start[None])[0]
-        origin, reach = self.centre[self.ordered][moving], self.reach[moving]
-        if self.changes_discrete(start) or (relaxed and space.discrete[self.ordered].any()):
-            reach = np.maximum(reach, self.discrete_radius)
-        factors = signs / scales
-        slopes = factors[:, None] * reach
-        linear_term = (
-            np.zeros(len(moving))
-            if perturbation is None
-            else perturbation[moving] * reach / self.objective_scale
-        )
+        surface, x = self.models.surface(columns, optimism, self.base), space.features(start[None])[0]
+        origin, basis, inverse = self.centre[self.ordered][moving], self._basis, self._inverse
+        if space.discrete[self.ordered].any() or self.changes_discrete(start):
+            room = self._discrete_radius * (relaxed or self.changes_discrete(start))
+            basis, inverse = _roots(_widened(self._spread[np.ix_(moving, moving)], room))
+        # The rows are the objective, the limits and the region; the surface's last value is the error.
         first = 0 if self._has_objective else 1
-        rows = first + len(columns) + 1
+        mixing = np.eye(first + len(columns) + 1, len(columns) + 1, -first) * np.append(signs / scales, 0.0)
+        mixing[0, -1], limits = -1 / self.objective_scale, np.append(limits, 0.0)
 
-        def functions(v: Floats) -> tuple[Floats, Floats]:
-            x[moving] = origin + reach * v
-            y, dy = surface(x)
-            values, gradients = np.empty(rows), np.empty((rows, len(v)))
-            values[first:-1] = (y[index] - limits) * factors
-            gradients[first:-1] = dy[index][:, moving] * slopes
-            size = v @ v
-            if first:
-                values[0], gradients[0] = 0.5 * size, v
-            else:
-                values[0] += linear_term @ v
-                gradients[0] += linear_term
-            values[-1], gradients[-1] = 5 * (size - 1), 10 * v
+        def functions(v: Floats) -> tuple[Floats, exact_penalty.Gradients]:
+            x[moving] = origin + basis @ v
+            y, slopes = surface(x)
+            values, size = mixing @ (y - limits), v @ v
+            values[0] += 0.5 * size * first
+            values[-1] = 5 * (size - 1)
+
+            def gradients(weights: Floats | None) -> Floats:
+                if weights is not None:
+                    total: Floats = slopes(weights @ mixing)[moving] @ basis + (first + 10 * weights[-1]) * v
+                    return total
+                rows: Floats = mixing @ slopes(None)[:, moving] @ basis
+                rows[0] += first * v
+                rows[-1] = 10 * v
+                return rows
+
             return values, gradients
 
-        way = np.where(self.models.failing_bounds[:, self.ordered[moving]], _FRACTION_TO_BOUNDARY, 1.0)
-        low, high = np.maximum(-way[0] * origin / reach, -1.0), np.minimum(way[1] * (1 - origin) / reach, 1.0)
-        v, duals = exact_penalty.solve(functions, (x[moving] - origin) / reach, low, high)
-        point, unit = origin + reach * v, start.copy()
-        snap_distance = 1e-9 * reach * (way == 1)
-        unit[self.ordered[moving]] = np.where(
-            point < snap_distance[0], 0, np.where(point > 1 - snap_distance[1], 1, point)
+        way = np.where(
+            self.models.failing_bounds[:, self.ordered[moving]], self.options.to_failing_bound, 1.0
         )
-        multipliers = np.zeros(len(task.constraints))
-        own = slice(1 - first, 1 - first + len(constraints))
-        np.add.at(multipliers, constraints, duals[: len(constraints)] * self.objective_scale / scales[own])
-        return Solution(unit, multipliers)
+        box = -way[0] * origin, way[1] * (1 - origin)
+        units, guess = (
+            self.objective_scale / scales[1 - first :][: len(constraints)],
+            np.zeros(len(mixing) - 1),
+        )
+        guess[: len(constraints)] = self.multipliers[constraints] / units
+        v, duals = exact_penalty.solve(functions, inverse @ (x[moving] - origin), basis, *box, guess)
+        point, unit = origin + basis @ v, start.copy()
+        snap = 1e-9 * np.linalg.norm(basis, axis=1) * (way == 1)
+        x[moving] = unit[self.ordered[moving]] = np.where(
+            point < snap[0], 0, np.where(point > 1 - snap[1], 1, point)
+        )
+        self.multipliers = multipliers = np.bincount(
+            constraints, duals[: len(units)] * units, len(task.constraints)
+        )
+        return Solution(unit, multipliers, 0.0 if optimism is None else float(surface(x)[0][-1]), optimism)
+
+    def with_margins(
+        self, step: Solution, merit: Merit, deviations: float, least: float, most: float = math.inf
+    ) -> Solution:
+        """The step, so many deviations inside the constraints, at a cost in merit from `least` to `most`."""
+        task, columns = self.task, self.task.constraint_outputs
+        if not task.constraints:
+            return step
+        forecast = self.models.predict(step.unit[None])
+        margins, predicted = deviations * np.nan_to_num(forecast.error[0])[columns], forecast.mean[0]
+        # An inexact solver leaves the step a little outside.
+        margins += np.fmax(task.excess(predicted), 0.0) * (margins > 0) * math.isinf(most)
+        widest = 0.45 * (task.limits[1] - task.limits[0])
+        price = float(step.multipliers @ np.minimum(margins, widest))
+        if price > most:
+            margins *= most / price
+        # Errors may be underestimated, so a margin is added wherever it costs little.
+        spared = least / (max(np.count_nonzero(step.multipliers), 1) * merit.weights)
+        generous = np.maximum(margins, np.minimum(spared, 0.1 * self.scales[columns]))
+        allowed = 2 * max(least, min(price, most))
+        # In a narrow feasible region a margin costs far more than the multipliers say, so that is checked.
+        for attempt in (generous, margins, 0.2 * margins):
+            if not (task.excess(predicted) + np.minimum(attempt, widest) > 0).any():
+                break
+            tightened = self.solve(step.unit, attempt, step.optimism)
+            loss = merit(self.predict(tightened.unit)) - tightened.bonus - merit(predicted) + step.bonus
+            if loss <= (allowed if attempt is generous else max(allowed, 2 * most)):
+                return tightened
+        return step
 
     def _limits(self, margins: Floats | None) -> tuple[Floats, Floats, Floats, Floats, Floats]:
         """Column, sign, level and scale of each function, and the constraint behind each limit."""
@@ -166,11 +212,23 @@ class Subproblem:
         band = (task.limits[1] - task.limits[0])[self._constraint]
         limits = task.limits[self._side, self._constraint] - signs * np.minimum(inset, 0.45 * band)
         near = signs * (self.base[columns] - limits) > -10 * scales
-        table = np.array([columns, signs, limits - self.offset[columns], scales])[:, near]
+        table = np.array([columns, signs, limits, scales])[:, near]
         if self._has_objective:
             output = task.objective_outputs[0]
-            row = [output, task.signs[0], self.base[output] - self.offset[output], self.objective_scale]
-            table = np.column_stack([row, table])
+            table = np.column_stack([[output, task.signs[0], self.base[output], self.objective_scale], table])
         if self.models.predicts_failure:
             table = np.column_stack([table, [len(task.owner), 1.0, self._failure_limit, 1.0]])
         return table[0].astype(int), table[1], table[2], table[3], self._constraint[near]
+
+
+def _widened(spread: Floats, reach: Floats | float) -> Floats:
+    """An ellipsoid's matrix, enlarged so that it reaches this far along each axis."""
+    wider: Floats = spread + np.diag(np.maximum(reach**2 - spread.diagonal(), 0.0))
+    return wider
+
+
+def _roots(spread: Floats) -> tuple[Floats, Floats]:
+    """The symmetric square root of a positive definite matrix, and its inverse."""
+    values, axes = np.linalg.eigh(spread)
+    lengths = np.sqrt(np.maximum(values, 1e-16 * values.max(initial=0.0)))
+    return (axes * lengths) @ axes.T, (axes / lengths) @ axes.T

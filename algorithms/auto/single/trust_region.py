@@ -1,342 +1,247 @@
-"""A trust-region search on models. It ends when it converges, stalls or cannot reach the best value."""
+"""A local search: optimistic steps on the models, within an ellipsoid that follows their curvature."""
 
 import math
 from collections import deque
-from dataclasses import replace
 
 import numpy as np
+from scipy.special import ndtri
 
 from algorithms.arrays import Floats, Rng
 from algorithms.auto.models import OutputModels
 from algorithms.auto.reasons import Purpose
 from algorithms.auto.single.archive import Archive
 from algorithms.auto.single.candidate import Candidate
-from algorithms.auto.single.gradient_uncertainty import (
-    apply_margins,
-    lagrangian_weights,
-    sample_gradient_error,
-)
-from algorithms.auto.single.merit import ImprovementGain, Merit, MeritGain
-from algorithms.auto.single.rounding import best_step
+from algorithms.auto.single.merit import ImprovementGain, Merit, MeritGain, lagrangian_weights
+from algorithms.auto.single.rounding import best_step, optimistic_step
 from algorithms.auto.single.subproblem import Solution, Subproblem
 
-# Shares of the objective's size.
-_TOLERANCE, _FINE_TOLERANCE, _SETTLED = 2e-5, 1e-9, 1e-3
-# Margins inside the constraints, in standard deviations; bounds on the share of a step's gain they cost.
-_MARGIN, _SAFE_MARGIN = 0.7, 2.0
-_SPARE, _MARGIN_SHARE = 0.03, 0.4
-# How the radius changes.
-_SHRINK, _GROW, _KEEP = 2.5, 2.0, 0.7
-_GROW_IN_NOISE, _WIDEST_IN_NOISE = 1.3, 0.12
-_SMALLEST_RADIUS, _RADIUS_AFTER_A_JUMP = 1e-8, 0.03
-# After a failed step, or one this short, explore if the step's predicted gain is below this share of
-# exploration's.
-_SHORT, _EXPLORE = 0.3, 0.15
-_NOISE_FLOOR = 4.0
+_MOST_CONDITION = 1e8
 
 
 class TrustRegion:
-    """One local search, within a ball round its best design.
+    """One local search round its best design. Where calls were skipped, the models predict the outputs.
 
-    Its designs may be partly evaluated; the models predict the rest. A `precise` region treats measured
-    values as exact, whereas others smooth over what looks like noise. A `fine` one converges to the last
-    digits.
+    It never ends: `gain_rate` says whether it deserves more designs.
     """
 
-    def __init__(
-        self,
-        archive: Archive,
-        models: OutputModels,
-        rng: Rng,
-        centre: int,
-        radius: float,
-        *,
-        precise: bool = False,
-        fine: bool = False,
-    ) -> None:
-        self.archive, self.models, self.rng = archive, models, rng
+    def __init__(self, archive: Archive, models: OutputModels, rng: Rng, centre: int) -> None:
+        self.archive, self.models, self.rng, self.options = archive, models, rng, models.options
         self.history, self.task, self.space = archive.history, archive.task, archive.task.space
-        self.centre, self.radius, self.precise, self.fine = centre, radius, precise, fine
+        self.radius = self.options.radius * math.sqrt(self.space.free_count)
         self.candidates: list[Candidate] = []
-        self.ended = False
-        self.noisy = False
-        self.sees_feasible = False
-        #: The outputs (K,) predicted at the centre, and the predicted gain of the last step from it.
+        #: The outputs (K,) predicted at the centre; the last step's predicted gain, and if it was feasible.
         self.centre_outputs: Floats = self.history.y[centre].copy()
-        self.predicted_gain = math.inf
-        self.merit: Merit | None = None
-        self._dimension = max(int(self.space.free.sum()), 1)
-        self._spread = archive.objective_spread
-        self._gains: deque[float] = deque(maxlen=2 * self._dimension + 10)
-        self._past_centres: deque[int] = deque(maxlen=20)
-        self._effort, self._checkpoint = 0.0, centre
-        self._least_weights = np.zeros(len(self.task.constraints))
-        self._plateau: deque[Floats] = deque(maxlen=3)
-        self._origin = centre
-        self._failures = 0
-        self._explored = False
-        self._jumped = False
-        self.noise = 0.0
+        self.predicted_gain, self.sees_feasible = math.inf, False
+        #: How many designs it has had.
+        self.designs = 0
+        self._latest: deque[int] = deque(maxlen=self.space.free_count + 2)
+        self._multipliers, self._least_weights = np.zeros((2, len(self.task.constraints)))
+        self.merit = Merit(self.task, self._least_weights.copy())
+        self._metric: Floats | None = None
+        self._spread, self._centres = archive.objective_spread, [centre]
+        #: The centre's outputs after each of the latest steps, and those steps' optimistic gains.
+        self._trail: deque[Floats] = deque(maxlen=self.space.free_count + 5)
+        self._optimistic_gains = deque([math.inf] * 2, maxlen=5)
+        self._gained, self._caution = True, 1.0
 
     @property
-    def tolerance(self) -> float:
-        """The gain below which a step is not worth its calls."""
-        return self._negligible(_FINE_TOLERANCE if self.fine else _TOLERANCE)
-
-    @property
-    def settled(self) -> bool:
-        """Whether the first three digits of its value look final, and well below the best value."""
-        left = max(self.predicted_gain, self._gains[-1] / 3 if self._gains else math.inf)
-        return left < self._negligible(_SETTLED) and self.archive.best_value - self.value > 10 * left
-
-    def _negligible(self, share: float) -> float:
-        size = abs(float(np.nan_to_num(self.centre_outputs[self.task.objective_outputs[0]])))
-        scale = min(size, self._spread or size) + 1e-6 * self._spread
-        penalty = 0.0 if self.merit is None else float(self.merit.penalty(self.centre_outputs))
-        return share * scale + 2e-3 * penalty
+    def centre(self) -> int:
+        """The best design."""
+        return self._centres[-1]
 
     @property
     def value(self) -> float:
         """The merit predicted at the centre."""
-        return math.inf if self.merit is None else float(self.merit(self.centre_outputs))
+        return float(self.merit(self.centre_outputs))
+
+    @property
+    def tolerance(self) -> float:
+        """The gain below which a step is worth less than a restart."""
+        size = abs(float(np.nan_to_num(self.centre_outputs[self.task.objective_outputs[0]])))
+        scale = min(size, self._spread or size) + 1e-6 * self._spread
+        return self.options.tolerance * scale + 2e-3 * float(self.merit.penalty(self.centre_outputs))
 
     @property
     def gain_rate(self) -> float:
-        """The recent mean gain per design, or a third of the next predicted gain if that is more."""
-        gains = list(self._gains)[-(self._dimension // 2 + 3) :]
-        return max(sum(gains) / len(gains), self.predicted_gain / 3) if len(gains) >= 3 else math.inf
-
-    def move_to(self, design: int, centre_outputs: Floats) -> None:
-        """Carry on from a better design that was found elsewhere."""
-        self._past_centres.append(self.centre)
-        self.centre, self.centre_outputs, self.radius = (
-            design,
-            centre_outputs,
-            max(self.radius, _RADIUS_AFTER_A_JUMP),
+        """What the next design is likely to gain: the recent mean, within what the models allow."""
+        trail, optimistic = self._trail, sorted(self._optimistic_gains)
+        if len(trail) < 3:
+            return optimistic[len(optimistic) // 2]
+        recent = float(self.merit(trail[0]) - self.merit(trail[-1])) / len(trail)
+        hope = (
+            self.options.hope * (1 if len(trail) == trail.maxlen else 10) * optimistic[len(optimistic) // 2]
         )
-        self._effort, self._jumped, self.predicted_gain = 0.0, True, math.inf
+        return min(max(recent, hope), 10 * optimistic[-1])
 
-    def propose(self, safe: bool = False) -> Candidate | None:
-        """The next design to try, or None if there is none until its candidates end, or ever (`ended`).
+    def move_to(self, design: int, outputs: Floats) -> None:
+        """Carry on from a better design that was found elsewhere."""
+        distance = float(np.linalg.norm(self.history.unit[design] - self.history.unit[self.centre]))
+        self.centre_outputs, self.radius = outputs, max(self.radius, distance / 2)
+        self._centres.append(design)
+        self.wake()
 
-        A `safe` one keeps well inside the constraints, as it is meant to become the answer.
+    def wake(self) -> None:
+        """Forget the recent gains, as something unexpected has been measured."""
+        self._trail.clear()
+        self._optimistic_gains.extend([math.inf] * 3)
+        self.predicted_gain = math.inf
+
+    def refresh(self, design: int) -> OutputModels:
+        """The models, fitted to the designs that are nearest to this one in the region's metric."""
+        self.models.refresh(self.archive.rows, self.history.unit[design].copy(), self._metric, self._latest)
+        return self.models
+
+    def propose(self) -> Candidate | None:
+        """The optimum of a lower confidence bound, if that is a new design.
+
+        Side by side, one step leads and follows the models closely. The others vary in length and optimism.
         """
-        self.models.refresh(self.archive.rows, self.history.unit[self.centre].copy())
-        if self.models.sentinels.can_fail.any():
-            self._backtrack_from_failure()
-        for _ in range(4):
-            problem = self._subproblem()
-            step = best_step(problem)
-            merit = problem.merit(step)
-            if self.merit is not None:
-                # Poor models give wild multipliers, so a weight may rise at once but falls by stages.
-                eased = np.sqrt(merit.weights) * np.sqrt(self.merit.weights)
-                merit = Merit(self.task, np.maximum(merit.weights, eased))
-            self.merit = merit = Merit(self.task, np.maximum(merit.weights, self._least_weights))
-            predicted = problem.predict(step.unit)
-            self.predicted_gain = self.value - float(merit(predicted))
-            self.sees_feasible = not (self.task.excess(predicted) > 0).any()
-            self._estimate_noise(problem, step)
-            if safe:
-                return self._step(problem, step, safe=True)
-            if self._finished():
-                break
-            exploiting = not any(candidate.exploiting for candidate in self.candidates)
-            worthwhile = exploiting and self.predicted_gain > self.tolerance
-            short = problem.length(step.unit) < _SHORT
-            smoothing = self.noisy and not self.precise
-            if not worthwhile or ((self._failures or short or smoothing) and not self._explored):
-                perturbation = sample_gradient_error(
-                    problem, step, [self.space.to_unit(candidate.x) for candidate in self.candidates]
-                )
-                guess = best_step(problem, perturbation)
-                sampled_gain = self.value - float(merit(problem.predict(guess.unit)))
-                sampled_gain -= float(perturbation @ (guess.unit - problem.centre)[problem.ordered])
-                exploring = sampled_gain > self.tolerance and (
-                    not worthwhile or self.predicted_gain < _EXPLORE * sampled_gain
-                )
-                if exploring and (
-                    candidate := self._candidate(problem, guess.unit, sampled_gain, learning=True)
-                ):
-                    return candidate
-            if worthwhile and (candidate := self._step(problem, step, safe=False)):
-                return candidate
-            if self.candidates:
-                return None
-        self.ended = not self.candidates
-        return None
+        options, rng = self.options, self.rng
+        leads = not any(other.leads and other.centre == self.centre for other in self.candidates)
+        deviations = options.optimism * math.exp(options.optimism_spread * rng.standard_normal())
+        if not leads:
+            deviations *= options.optimism_beside
+        elif self._gained or self.candidates:
+            deviations *= options.optimism_after_gain
+        problem = self._subproblem(1.0 if leads else 2 ** rng.uniform(*options.radii_beside))
+        optimism = deviations * lagrangian_weights(self.task, self._multipliers)
+        step = optimistic_step(problem, optimism, self.merit)
+        predicted = problem.predict(step.unit)
+        if leads:
+            self._update_merit(problem, step, predicted)
+        gain = max(self.value - float(self.merit(predicted)) + step.bonus, 0.0)
+        least, most = (share * gain for share in options.margin_costs)
+        candidate = self._candidate(
+            problem, problem.with_margins(step, self.merit, options.margin, least, most)
+        )
+        if candidate is None and not self.candidates:
+            gain, self.radius = 0.0, min(options.growth * self.radius, math.sqrt(self.space.free_count))
+        if leads:
+            self._optimistic_gains.append(gain)
+        if candidate is not None:
+            candidate.leads = leads
+        return candidate
+
+    def propose_answer(self) -> Candidate | None:
+        """The models' optimum, well inside the limits, if it is predicted to beat the best design."""
+        problem = self._subproblem()
+        step = best_step(problem)
+        self._update_merit(problem, step, problem.predict(step.unit))
+        deviations = -ndtri(self.options.verification_risk / (int(np.count_nonzero(step.multipliers)) or 1))
+        spare = 2 * self.tolerance + 0.2 * max(self.predicted_gain, 0.0)
+        step = problem.with_margins(step, self.merit, self._caution * deviations, self._caution * spare)
+        candidate, gain = self._candidate(problem, step), ImprovementGain(self.task, self.archive.best_value)
+        if candidate is None or not gain(candidate.forecast.mean)[0]:
+            self._caution = max(self._caution / 1.5, 1.0)
+            return None
+        candidate.gain, candidate.purpose = gain, Purpose.VERIFY
+        return candidate
 
     def conclude(self, candidate: Candidate) -> None:
         """Move to a candidate if it is better, and resize by the ratio of actual to predicted gain."""
-        assert candidate.design is not None and self.merit is not None
+        assert candidate.design is not None and candidate.centre_outputs is not None
         self.candidates.remove(candidate)
+        self.designs += 1
+        self._latest.append(candidate.design)
         rows, task = np.array([candidate.design]), self.task
         measured = self.archive.sentinels.values(rows)[0]
         y = np.where(np.isnan(measured), candidate.forecast.mean[0], measured)
         error = np.where(np.isnan(measured), np.nan_to_num(candidate.forecast.error[0]), 0.0)
         y[task.objective_outputs] += 0.5 * task.signs * error[task.objective_outputs]
-        failed = bool(self.archive.sentinels.failed(rows)[0])
-        gain = -math.inf if failed else self.value - float(self.merit(y))
-        # Judge the models against the centre at the time of the step, which may have moved since.
-        ratio = (
-            float(candidate.gain(y)) / candidate.predicted_gain
-            if candidate.predicted_gain > 0 and not failed
-            else 0.0
-        )
+        value = math.inf if self.archive.sentinels.failed(rows)[0] else float(self.merit(y))
+        if value < self.value:
+            self.centre_outputs = y
+            self._centres = [self._centres[0], *self._centres[1:][-20:], candidate.design]
+            self._trail.append(y)
+        elif candidate.leads:
+            self._trail.append(self._trail[-1] if self._trail else self.centre_outputs)
         if candidate.purpose is Purpose.VERIFY:
-            ratio = gain / candidate.predicted_gain if candidate.predicted_gain > 0 else 0.0
-        if gain > 0:
-            self._past_centres.append(self.centre)
-            self.centre, self.centre_outputs = candidate.design, y
-            self._leave_plateau(measured)
-        self._gains.append(max(gain, 0.0))
-        self._effort += 1
-        self._explored = not candidate.exploiting
-        self._jumped, widest = False, math.sqrt(self._dimension)
-        if self.noisy and not self.precise:
-            # If noise hides the trend, the trust region is enlarged.
-            self.radius = max(self.radius, min(_GROW_IN_NOISE * self.radius, _WIDEST_IN_NOISE * widest))
-            self._failures = int(ratio <= 0.1)
-            return
-        if not candidate.exploiting:
-            if ratio <= 0:
-                self._shrink(0.5 / (1 + len(self.candidates)), candidate)
-            elif ratio > 0.5 and self.candidates:
-                self.radius = max(self.radius, min(1.5 * candidate.length * candidate.radius, widest))
-            return
-        self._failures = 0 if ratio > 0.1 else self._failures + 1
-        if ratio <= 0.1:
-            self._shrink(1.0 if candidate.cost else 0.3, candidate)
-        elif ratio > 0.5:
-            wanted = _GROW * candidate.length * candidate.radius
-            self.radius = min(max(wanted, _KEEP * self.radius), widest)
+            self._caution = 2 * self._caution if (task.excess(y) > 0).any() else max(self._caution / 1.5, 1.0)
+        # The models are judged against the centre at the time of the step, which may have moved since.
+        self._resize(candidate, float(self.merit(candidate.centre_outputs)) - value)
 
-    def _leave_plateau(self, measured: Floats) -> None:
-        """Go back if a constraint stays broken by the same amount, though the models predict a repair.
+    def _resize(self, candidate: Candidate, gain: float) -> None:
+        options, dimension = self.options, self.space.free_count
+        self._gained = gain > 0 and candidate.length > options.short_step * self.radius
+        if gain > max(options.good_step * candidate.predicted_gain, 0.0):
+            wanted = min(options.growth * candidate.length, math.sqrt(dimension))
+            self.radius = max(wanted, self.radius * (options.kept if candidate.leads else 1.0))
+        elif gain <= max(options.poor_step * candidate.predicted_gain, 0.0):
+            strength = (
+                options.shrinking / dimension**0.7 / (1 if candidate.leads else 1 + len(self.candidates))
+            )
+            if candidate.purpose is Purpose.LEARN or not candidate.cost:
+                strength *= options.shrinking_in_doubt
+            # A smaller region would not stop a discrete variable from moving by a level.
+            factor = 1.0 if candidate.changes_discrete and self.radius < 0.1 else 0.5**strength
+            self.radius = max(
+                factor * min(self.radius, 4 * candidate.length), factor**1.5 * self.radius, 1e-10
+            )
 
-        A flat or yes/no constraint gives no multiplier, so its weight must be raised by hand.
-        """
-        excess = self.task.excess(measured)
-        if self.merit is None or not self.sees_feasible or np.isnan(excess).all():
-            return
-        self._plateau.append(np.nan_to_num(excess))
-        least, most = np.min(self._plateau, axis=0), np.max(self._plateau, axis=0)
-        flat = (least > 0) & (most < 1.02 * least)
-        if len(self._plateau) < 3 or not flat.any():
-            return
-        self._plateau.clear()
-        floors = 10 * np.maximum(self.merit.weights, self._spread / np.where(flat, least, np.inf))
-        self._least_weights = np.where(flat, floors, self._least_weights)
-        earlier = np.array([self._origin, *self._past_centres])
-        sound = earlier[(self.task.excess(self.history.y[earlier])[:, flat] <= 0).all(axis=1)]
-        if len(sound):
-            self.centre = int(sound[-1])
-
-    def _backtrack_from_failure(self) -> None:
-        """Go back while the centre, accepted with calls skipped, turns out likely to fail."""
-        while self._past_centres:
-            label = self.models.sentinels.with_failure(np.array([self.centre]))[0, -1]
-            unit = self.history.unit[self.centre]
-            on_failing_bound = (self.models.failing_bounds & np.array([unit <= 0, unit >= 1])).any()
-            if label == 0 or not (
-                label == 1 or on_failing_bound or self.models.predict(unit[None]).failure[0] > 0.6
-            ):
-                return
-            self.centre = self._past_centres.pop()
-
-    def _shrink(self, strength: float, candidate: Candidate) -> None:
-        if candidate.changes_discrete and self.radius < 0.1:
-            return
-        factor = 0.5 ** (strength * min(1.0, _SHRINK / self._dimension**0.7))
-        self.radius = max(
-            factor * min(self.radius, 2 * candidate.length * candidate.radius), factor**1.5 * self.radius
-        )
-
-    def _subproblem(self) -> Subproblem:
+    def _subproblem(self, radii: float = 1.0) -> Subproblem:
+        """Refit the models, and shape the region by the merit's curvature, with a mean eigenvalue of 1."""
+        self.refresh(self.centre)
+        self._backtrack()
+        weights = lagrangian_weights(self.task, self.merit.weights)
+        curvature = self.models.curvature(np.nan_to_num(self.centre_outputs), weights)
+        if 0 < curvature.trace() < np.inf and self.options.shaped:
+            values, axes = np.linalg.eigh(curvature)
+            values = np.maximum(values / values.max(), 1 / _MOST_CONDITION)
+            self._metric = (axes * (values / values.mean())) @ axes.T
         centre = self.history.unit[self.centre].copy()
-        measured = self.archive.sentinels.values(np.array([self.centre]))[0]
-        offset = None
-        if self.precise:
-            offset = np.nan_to_num(measured - self.models.predict(centre[None], errors=False).mean[0])
-        problem = Subproblem(self.models, centre, self.radius, self.rng, offset)
-        self.centre_outputs = problem.base
+        problem = Subproblem(self.models, centre, radii * self.radius, self.rng, self._metric)
+        self.centre_outputs, problem.multipliers = problem.base, self._multipliers
         return problem
 
-    def _estimate_noise(self, problem: Subproblem, step: Solution) -> None:
-        """Estimate whether noise hides the trend in the trust region; then shrinking would not help."""
-        noise = self.models.noise(self.centre_outputs)
-        weights = lagrangian_weights(self.task, step)
-        self.noise = float(np.linalg.norm(noise * weights))
-        signal = float(np.linalg.norm(problem.scales * weights))
-        self.noisy = self.noise > self.tolerance and _NOISE_FLOOR * self.noise > signal
+    def _update_merit(self, problem: Subproblem, step: Solution, predicted: Floats) -> None:
+        # Poor models give wild multipliers, so a weight may rise at once but falls by stages.
+        weights = problem.merit(step).weights
+        eased = np.sqrt(weights) * np.sqrt(self.merit.weights)
+        self.merit = Merit(self.task, np.max([weights, eased, self._least_weights], axis=0))
+        self.predicted_gain = self.value - float(self.merit(predicted))
+        solver_error = 1e-3 * problem.scales[self.task.constraint_outputs]
+        self.sees_feasible = not (self.task.excess(predicted) > solver_error).any()
+        self._multipliers = step.multipliers * self.sees_feasible
 
-    def _finished(self) -> bool:
-        recent, gains = sum(self._gains), list(self._gains)
-        stalled = len(gains) == self._gains.maxlen and recent < 5 * self.tolerance
-        if self._effort >= 2 * self._dimension + 8 and self.merit is not None:
-            earlier, self._checkpoint, self._effort = self._checkpoint, self.centre, 0.0
-            before = float(
-                self.merit(self.models.predict(self.history.unit[[earlier]], errors=False).mean[0])
+    def _backtrack(self) -> None:
+        """Go back from a centre that lies on a plateau of a broken constraint, or that is likely to fail."""
+        history, models = self.history, self.models
+        excess = np.nan_to_num(self.task.excess(history.y[self._centres]))
+        least, most = excess[-3:].min(axis=0), excess[-3:].max(axis=0)
+        flat = (least > 0) & (most < 1.02 * least)
+        sound = np.flatnonzero((excess[:, flat] <= 0).all(axis=1))
+        if len(excess) > 3 and flat.any() and self.sees_feasible and len(sound):
+            # A flat or yes/no constraint gives no multiplier, so its weight must be raised by hand.
+            self._least_weights[flat] = 10 * np.maximum(self.merit.weights[flat], self._spread / least[flat])
+            del self._centres[sound[-1] + 1 :]
+        # A centre may have been accepted with the calls that fail skipped.
+        while len(self._centres) > 1 and models.sentinels.can_fail.any():
+            label, unit = (
+                models.sentinels.with_failure(np.array([self.centre]))[0, -1],
+                history.unit[self.centre],
             )
-            stalled |= not self.precise and self.noise > self.tolerance and before - self.value < self.noise
-            if 2 * gains.count(0.0) > len(gains) and not stalled:
-                # At a kink the radius shrinks too early, so restore it from the distance travelled.
-                travelled = np.linalg.norm(self.history.unit[earlier] - self.history.unit[self.centre])
-                self.radius = max(self.radius, min(float(travelled), 20 * self.radius, 0.05))
-        if (stalled and not self._jumped) or self.radius < _SMALLEST_RADIUS:
-            return True
-        gap = self.value - self.archive.best_value
-        if gap <= self.tolerance + 2 * self.noise:
-            return False
-        lately = sum(gains[-(self._dimension // 2 + 3) :])
-        if len(gains) >= self._dimension // 2 + 3 and 5 * (lately + max(self.predicted_gain, 0.0)) < gap:
-            return True
-        centre = self.history.unit[self.centre]
-        near = 0.03 * math.sqrt(self._dimension)
-        known = any(np.linalg.norm(centre - end) < near for end in self.archive.local_optima)
-        return known and self.predicted_gain < gap and not self.precise
+            on_failing_bound = (models.failing_bounds & np.array([unit <= 0, unit >= 1])).any()
+            if label == 0 or not (
+                label == 1 or on_failing_bound or models.predict(unit[None]).failure[0] > 0.6
+            ):
+                break
+            self._centres.pop()
 
-    def _step(self, problem: Subproblem, step: Solution, safe: bool) -> Candidate | None:
-        """The step, with margins inside the constraints as wide as its predicted gain can pay for."""
-        assert self.merit is not None
-        predicted_gain = max(self.predicted_gain, 0.0)
-        if safe:
-            step = apply_margins(
-                problem, step, self.merit, _SAFE_MARGIN, 2 * self.tolerance + 0.2 * predicted_gain
-            )
-        else:
-            step = apply_margins(
-                problem, step, self.merit, _MARGIN, _SPARE * predicted_gain, _MARGIN_SHARE * predicted_gain
-            )
-        predicted_gain = self.value - float(self.merit(problem.predict(step.unit)))
-        candidate = self._candidate(
-            problem, step.unit, max(predicted_gain, 0.1 * self.predicted_gain), learning=False
-        )
-        if candidate is None or not safe:
-            return candidate
-        gain = ImprovementGain(self.task, self.archive.best_value)
-        return (
-            replace(candidate, gain=gain, purpose=Purpose.VERIFY)
-            if gain(candidate.forecast.mean)[0]
-            else None
-        )
-
-    def _candidate(
-        self, problem: Subproblem, unit: Floats, predicted_gain: float, learning: bool
-    ) -> Candidate | None:
-        assert self.merit is not None
-        x = self.space.from_unit(unit)
+    def _candidate(self, problem: Subproblem, step: Solution) -> Candidate | None:
+        x = self.space.from_unit(step.unit)
         if self.history.find(x) is not None:
             return None
+        forecast = self.models.predict(step.unit[None])
+        gain = self.value - float(self.merit(forecast.mean[0]))
         return Candidate(
             x,
-            self.models.predict(unit[None]),
+            forecast,
             MeritGain(self.merit, self.value),
-            Purpose.LEARN if learning else Purpose.IMPROVE,
+            Purpose.LEARN if gain <= 0 else Purpose.IMPROVE,
             region=self,
-            exploiting=not learning,
-            changes_discrete=problem.changes_discrete(unit),
-            predicted_gain=predicted_gain,
-            length=min(problem.length(unit), 1.0),
-            radius=self.radius,
+            centre=self.centre,
+            centre_outputs=self.centre_outputs,
+            changes_discrete=problem.changes_discrete(step.unit),
+            predicted_gain=gain,
+            length=min(problem.length(step.unit), 1.0) * problem.radius,
         )

@@ -1,7 +1,7 @@
-"""Universal kriging that is quick enough to refit after every call.
+"""One Gaussian process, quick enough to refit after every call.
 
-n points, m points to predict, F inputs, p trend terms. `u` is the inputs standardised column by column,
-`z = u / lengths`, and K the correlation matrix with the nugget on its diagonal.
+`kernel` and `likelihood` are its core. `GaussianProcess` is plain universal kriging on top of it, for the
+papers' algorithms and for users. `process`, `stack` and `surface` serve `auto`.
 """
 
 from algorithms.surrogates.gaussian_process.model import GaussianProcess

@@ -1,4 +1,4 @@
-"""The Gaussian process as algorithms use it: scaling, the choice of trend, and warm refits."""
+"""Universal kriging: one stationary term of the kernel, aligned with the axes, over a polynomial trend."""
 
 import math
 from typing import Literal
@@ -6,13 +6,13 @@ from typing import Literal
 import numpy as np
 
 from algorithms.arrays import Floats
-from algorithms.surrogates.gaussian_process.kernels import Kernel
-from algorithms.surrogates.gaussian_process.posterior import Posterior
-from algorithms.surrogates.gaussian_process.trend import DEGREES, Basis, basis, term_count
-from algorithms.surrogates.gaussian_process.tuning import Prior, tune
+from algorithms.surrogates.gaussian_process.kernel import Kernel, Term, gaussian, matern, squared_distances
+from algorithms.surrogates.gaussian_process.likelihood import Prior, factorised
+from algorithms.surrogates.gaussian_process.trend import DEGREES, basis, term_count
 
 _COLD_STEPS = 40
-_LEAST_LEARNT_NUGGET = 1e-12
+_RELEVANCE = 0.05
+_FIRST_NUGGET = 1e-3
 _ROUNDING = 1e-14
 _EXACT_FIT = 1e-10
 _SAME_POINT = 1e-8
@@ -31,21 +31,21 @@ class GaussianProcess:
 
     def __init__(
         self,
-        kernel: Kernel = "matern",
+        kernel: Literal["matern", "gaussian"] = "matern",
         trend: Literal["constant", "linear", "quadratic"] = "constant",
         nugget: float | Literal["learnt"] = 1e-10,
         refit_steps: int = 5,
         retune_share: float = 0.0,
     ) -> None:
-        self._kernel: Kernel = kernel
+        self._term = {"matern": Term.MATERN, "gaussian": Term.GAUSSIAN}[kernel]
         self._degree = DEGREES[trend]
         self._nugget = None if nugget == "learnt" else max(float(nugget), _ROUNDING)
         self._refit_steps, self._retune_share = refit_steps, retune_share
         #: The length scales in the units of x, (F,); None until a fit has needed the kernel.
         self.lengths: Floats | None = None
-        self._last_nugget = 0.0
+        self._last_nugget = _FIRST_NUGGET if self._nugget is None else 0.0
         self._tuned_on: Floats = np.empty(0)
-        self._posterior: Posterior | None = None
+        self._exact = False
 
     def fit(self, x: Floats, y: Floats) -> "GaussianProcess":
         """Learn y (n,) at x (n, F), for n >= 1. Both must be finite."""
@@ -73,7 +73,7 @@ class GaussianProcess:
             polynomial = candidate.polynomial(weights)
             self._exact_error = _EXACT_FIT + self._rounding_error(polynomial.linear)
             if np.abs(values - candidate.columns @ weights).max() <= self._exact_error:
-                self._polynomial, self._posterior = polynomial, None
+                self._polynomial, self._exact = polynomial, True
                 return self
             # With barely more points than terms, an inexact trend oscillates between the points.
             if distinct >= 1.25 * terms + _SPARE_POINTS:
@@ -82,8 +82,7 @@ class GaussianProcess:
         stale = not self._retune_share or np.isin(y, self._tuned_on).mean() <= 1 - self._retune_share
         # An output with few distinct values repeats them, so new points cannot be recognised by value.
         stale = stale or len(np.unique(y)) < len(y) / 2
-        self._posterior = self._condition(u, values, self._basis, self._refit_steps if stale else 0)
-        self._polynomial = self._basis.polynomial(self._posterior.beta)
+        self._condition(u, values[:, None], self._refit_steps if stale else 0)
         if stale:
             self._tuned_on = y.copy()
         return self
@@ -91,73 +90,85 @@ class GaussianProcess:
     @property
     def noise(self) -> float:
         """The standard deviation of the noise, in the units of y."""
-        posterior = self._posterior
-        return 0.0 if posterior is None else self._y_scale * math.sqrt(posterior.variance * posterior.nugget)
+        return 0.0 if self._exact else self._y_scale * math.sqrt(self._variance * self._noise_share)
 
     def mean(self, x: Floats) -> Floats:
         """The prediction at x (m, F), (m,); quicker than `predict`."""
         u = (x - self._x_centre) / self._x_scale
         values = self._polynomial(u)
-        if self._posterior is not None:
-            values += self._posterior.mean(u / self._scaled_lengths)
+        if not self._exact:
+            values += np.concatenate([self._correlate(block)[0] @ self._alpha for block in self._blocks(u)])
         return self._y_centre + self._y_scale * values
 
     def mean_gradient(self, x: Floats) -> Floats:
         """The derivative of the prediction by each input, (m, F)."""
         u = (x - self._x_centre) / self._x_scale
         slopes = self._polynomial.gradient(u)
-        if self._posterior is not None:
-            slopes += self._posterior.mean_gradient(u / self._scaled_lengths) / self._scaled_lengths
+        if not self._exact:
+            pulls = self._correlate(u)[1] * self._alpha
+            slopes += (
+                pulls @ self._points - pulls.sum(axis=1, keepdims=True) * u * self._rates
+            ) * self._rates
         gradient: Floats = slopes * self._y_scale / self._x_scale
         return gradient
 
     def predict(self, x: Floats) -> tuple[Floats, Floats]:
-        """The prediction and its standard deviation, which is positive and leaves out noise, each (m,)."""
-        if self._posterior is None or len(x) == 0:
+        """The prediction and its standard deviation, which is positive and leaves out noise, each (m,).
+
+        deviation^2 = variance (1 - k' K^-1 k + w' (Q' K^-1 Q)^-1 w), where w = q - Q' K^-1 k for the
+        correlations k and the trend terms q of a point.
+        """
+        if self._exact or len(x) == 0:
             return self.mean(x), np.full(len(x), self._y_scale * self._exact_error)
-        u = (x - self._x_centre) / self._x_scale
-        values, deviation = self._posterior.predict(u / self._scaled_lengths, self._basis.at(u))
-        return self._y_centre + self._y_scale * (values + self._polynomial(u)), self._y_scale * deviation
+        means, shares = [], []
+        for u in self._blocks((x - self._x_centre) / self._x_scale):
+            correlations = self._correlate(u)[0]
+            means.append(self._polynomial(u) + correlations @ self._alpha)
+            white = correlations @ self._root.T
+            trend = self._basis.at(u) @ self._trend_root.T - white @ self._white_trend
+            shares.append(1.0 - (white**2).sum(axis=1) + (trend**2).sum(axis=1))
+        deviation = np.sqrt(self._variance * np.maximum(np.concatenate(shares), 1e-16))
+        return self._y_centre + self._y_scale * np.concatenate(means), self._y_scale * deviation
+
+    def _correlate(self, u: Floats) -> tuple[Floats, Floats]:
+        """The correlations (m, n) with the training points, and -2 times their derivatives by r^2."""
+        z, points = u * self._rates, self._points
+        squared = squared_distances(z @ points.T, (z * z).sum(axis=1), (points * points).sum(axis=1))
+        return matern(squared) if self._term is Term.MATERN else (values := gaussian(squared), values)
+
+    def _blocks(self, u: Floats) -> list[Floats]:
+        """Parts whose correlations stay in the processor's cache, which also bounds their memory."""
+        return np.array_split(u, 1 + len(u) // max(40_000 // len(self._points), 128))
 
     def _rounding_error(self, slopes: Floats) -> float:
         """The rounding error of x and y in units of scaled y. It is large when the points are clustered."""
         of_x = float(np.abs(slopes) @ np.abs(self._x_centre / self._x_scale))
         return _ROUNDING * (of_x + abs(self._y_centre) / self._y_scale)
 
-    def _condition(self, u: Floats, values: Floats, trend: Basis, steps: int) -> Posterior:
-        """Tune from the last hyperparameters, or from the prior's, and keep the result for the next fit."""
-
-        def condition(logs: Floats) -> Posterior:
-            return Posterior(self._kernel, u / np.exp(logs[:-1]), values, trend.columns, math.exp(logs[-1]))
-
-        prior = _prior(u.shape[1], self._nugget)
-        if self.lengths is None or len(self.lengths) != u.shape[1]:
-            start, steps = prior.centre.copy(), _COLD_STEPS
+    def _condition(self, u: Floats, values: Floats, steps: int) -> None:
+        """Tune from the last hyperparameters, if there are any, and keep what predictions need."""
+        shares, inputs = np.zeros(len(Term)), u.shape[1]
+        shares[[self._term, Term.NOISE]] = 1.0, self._last_nugget
+        if self.lengths is None or len(self.lengths) != inputs:
+            rates, steps = np.full(inputs, (2 * max(inputs, 1)) ** -0.5), _COLD_STEPS
         else:
-            start = np.log(np.append(self.lengths / self._x_scale, self._last_nugget))
-            start = np.clip(start, prior.low, prior.high)
-        while True:
-            try:
-                logs, posterior = tune(condition, start, prior, steps)
-                break
-            except np.linalg.LinAlgError:
-                if start[-1] > 0:
-                    raise
-                # Rounding made K indefinite at the starting point. A larger nugget always fixes that.
-                start[-1] += math.log(100)
-                prior.low[-1], prior.high[-1] = start[-1], max(start[-1], prior.high[-1])
-        self._scaled_lengths = np.exp(logs[:-1])
-        self.lengths, self._last_nugget = self._scaled_lengths * self._x_scale, posterior.nugget
-        posterior.drop_slopes()
-        return posterior
+            rates = self._x_scale / self.lengths
+        kernel = Kernel(np.diag(rates), shares, np.full(2, ((u * rates) ** 2).sum() / len(u)))
+        prior = Prior(np.zeros(len(Term)), _RELEVANCE, nugget=self._nugget or 0.0)
+        found = factorised(u, self._basis.columns, prior, kernel).improved(values, steps)
 
-
-def _prior(inputs: int, nugget: float | None) -> Prior:
-    """A wide prior on the length scales, centred on the typical distance between points, sqrt(2 F)."""
-    lengths = np.tile([[math.sqrt(2 * max(inputs, 1))], [math.exp(3)], [0.02], [1e5]], inputs)
-    learnt = [1e-3, math.exp(5), _LEAST_LEARNT_NUGGET, 10.0]
-    noise = learnt if nugget is None else [nugget, math.e, nugget, nugget]
-    return Prior(*np.log(np.column_stack([lengths, noise])))
+        kernel, residual = found.kernel, found.whitened(values)[:, 0]
+        share, rate = kernel.shares[self._term], kernel.rates[self._term - Term.GAUSSIAN]
+        self._rates = kernel.metric.diagonal() * math.sqrt(rate)
+        self._points, self.lengths = u * self._rates, self._x_scale / self._rates
+        self._last_nugget = kernel.shares[Term.NOISE] / share
+        self._noise_share = self._last_nugget + found.prior.nugget
+        # The share is divided out, which leaves a matrix of correlations.
+        self._root, self._trend_root = found.root * math.sqrt(share), found.trend_root / math.sqrt(share)
+        self._white_trend, self._alpha = found.white_trend, share * (residual @ found.root)
+        self._variance = max(share * float(residual @ residual) / found.freedom, 1e-100)
+        weights = (found.root @ values[:, 0]) @ found.white_trend @ found.trend_root
+        self._polynomial, self._exact = self._basis.polynomial(weights), False
 
 
 def _centre_and_scale(values: Floats) -> tuple[Floats, Floats]:

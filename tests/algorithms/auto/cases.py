@@ -4,8 +4,7 @@ import numpy as np
 
 from algorithms.history import Allowance, History
 from algorithms.space import Space, Variable
-from algorithms.surrogates.forecast import Forecast
-from algorithms.surrogates.stack import WarpedNormal
+from algorithms.surrogates.forecast import Forecast, WarpedNormal
 from algorithms.task import Constraint, Objective, Source, Task
 from orchestrator.bench.simulation import simulate
 

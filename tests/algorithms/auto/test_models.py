@@ -25,7 +25,7 @@ def test_a_model_rests_on_a_bounded_number_of_values():
     assert models_of(bowl, size=12, centre=np.zeros(3)).counts.tolist() == [12, 12]
 
 
-@pytest.mark.parametrize("sentinel", [1e50, 1e10, 99999.0])
+@pytest.mark.parametrize("sentinel", [1e50, 1e10, 99999.0, 300.0])
 def test_a_sentinel_value_trains_the_failure_model_and_no_other(sentinel):
     models = models_of(lambda x: np.array([sentinel, bowl(x)[1]]) if x[0] > 0.7 else bowl(x))
     forecast = models.predict(np.array([[0.2, 0.5, 0.5], [0.9, 0.5, 0.5]]))
@@ -36,3 +36,13 @@ def test_a_sentinel_value_trains_the_failure_model_and_no_other(sentinel):
 @pytest.mark.parametrize("outputs", [lambda x: 1e40 * bowl(x), lambda x: np.exp(40 * x[:2])])
 def test_outputs_that_are_huge_or_long_tailed_by_nature_are_not_sentinels(outputs):
     assert not SentinelFilter(history_of(task_of(), outputs, DESIGNS)).failed(np.arange(40)).any()
+
+
+def test_a_pole_on_a_bound_marks_that_bound_and_trains_no_model():
+    designs = np.vstack([DESIGNS, [[0, 0.5, 0.5], [0.5, 1, 0.5]]])
+    history = history_of(task_of(), lambda x: bowl(x) + 1e3 * (x[0] == 0), designs)
+    models = OutputModels(history, SurrogateBank(), 50)
+    models.avoids_failing_bounds = True
+    models.refresh()
+    assert np.argwhere(models.failing_bounds).tolist() == [[0, 0]]
+    np.testing.assert_allclose(models.predict(TRIED).mean, [bowl(x) for x in TRIED], atol=1e-3)

@@ -7,10 +7,7 @@ from hypothesis import strategies as st
 from sklearn.gaussian_process import GaussianProcessRegressor
 from sklearn.gaussian_process.kernels import RBF, ConstantKernel, DotProduct, Matern
 
-from algorithms.surrogates.gaussian_process import GaussianProcess, model
-from algorithms.surrogates.gaussian_process.posterior import Posterior
-from algorithms.surrogates.gaussian_process.trend import basis
-from algorithms.surrogates.gaussian_process.tuning import Prior, tune
+from algorithms.surrogates.gaussian_process import GaussianProcess, likelihood
 
 KERNELS = ["matern", "gaussian"]
 TRENDS = ["constant", "linear", "quadratic"]
@@ -32,44 +29,23 @@ def error(gp, function, inputs=3):
 @pytest.fixture
 def factorisations(monkeypatch):
     made = []
-    monkeypatch.setattr(model, "Posterior", lambda *given: made.append(1) or Posterior(*given))
+    original = likelihood.Likelihood
+    monkeypatch.setattr(likelihood, "Likelihood", lambda *given: made.append(1) or original(*given))
     return made
 
 
 @pytest.mark.parametrize("kernel", KERNELS)
 @pytest.mark.parametrize("degree", [0, 1, 2])
-def test_posterior_and_likelihood_equal_scikit_learn(kernel, degree):
+def test_the_posterior_equals_scikit_learn(kernel, degree):
     """A trend with unknown weights is the limit of a polynomial kernel of great variance."""
-    z, new = 4 * points(40), 4 * points(9, seed=1)
-    y, trend = wavy(z / 4), basis(z, degree)
-    ours, theirs = [], []
-    for length in (1.0, 0.7):
-        posterior = Posterior(kernel, z / length, y, trend.columns, 1e-3)
-        shape = Matern(length, nu=2.5) if kernel == "matern" else RBF(length)
-        covariance = ConstantKernel(posterior.variance) * shape + 1e4 * DotProduct(1.0) ** degree
-        peer = GaussianProcessRegressor(covariance, alpha=1e-3 * posterior.variance, optimizer=None).fit(z, y)
-        mean, deviation = posterior.predict(new / length, trend.at(new))
-        peer_mean, peer_deviation = peer.predict(new, return_std=True)
-        assert mean + trend.polynomial(posterior.beta)(new) == pytest.approx(peer_mean, abs=1e-4)
-        assert deviation == pytest.approx(peer_deviation, rel=1e-3)
-        ours.append(posterior.loss)
-        theirs.append(-2 * peer.log_marginal_likelihood_value_)
-    assert ours[0] - ours[1] == pytest.approx(theirs[0] - theirs[1], abs=1e-2)
-
-
-@pytest.mark.parametrize("kernel", KERNELS)
-@pytest.mark.parametrize("degree", [0, 2])
-def test_likelihood_gradient_equals_finite_differences(kernel, degree):
-    x = points(30)
-
-    def at(logs):
-        return Posterior(kernel, x / np.exp(logs[:3]), wavy(x), basis(x, degree).columns, np.exp(logs[3]))
-
-    logs = np.log([0.3, 0.5, 0.9, 1e-2])
-    gradient, curvature = at(logs).derivatives()
-    differences = [(at(logs + step).loss - at(logs - step).loss) / 2e-5 for step in 1e-5 * np.eye(4)]
-    assert gradient == pytest.approx(differences, rel=1e-5)
-    assert np.linalg.eigvalsh(curvature).min() > 0
+    x, new = points(40), points(9, seed=1)
+    gp = GaussianProcess(kernel, TRENDS[degree], nugget=1e-3).fit(x, wavy(x))
+    shape = Matern(gp.lengths, nu=2.5) if kernel == "matern" else RBF(gp.lengths)
+    covariance = ConstantKernel(gp.noise**2 / 1e-3) * shape + 1e5 * DotProduct(1.0) ** degree
+    peer = GaussianProcessRegressor(covariance, alpha=gp.noise**2, optimizer=None).fit(x, wavy(x))
+    (mean, deviation), (peer_mean, peer_deviation) = gp.predict(new), peer.predict(new, return_std=True)
+    assert mean == pytest.approx(peer_mean, abs=1e-4)
+    assert deviation == pytest.approx(peer_deviation, rel=1e-3)
 
 
 @pytest.mark.parametrize("kernel", KERNELS)
@@ -120,23 +96,6 @@ def test_lengths_stay_until_enough_values_are_new():
     assert gp.fit(x[:22], wavy(x[:22])).lengths == pytest.approx(lengths)
     assert gp.mean(x[21:22]) == pytest.approx(wavy(x[21:22]), abs=1e-3)
     assert gp.fit(x, wavy(x)).lengths != pytest.approx(lengths)
-
-
-@pytest.mark.parametrize("fault", ["worse", "indefinite"])
-def test_bad_steps_are_rolled_back(fault):
-    x, start, tried = points(30), np.log([3.0, 3.0, 3.0, 1e-6]), []
-
-    def condition(logs):
-        tried.append(logs)
-        if len(tried) > 1 and fault == "indefinite":
-            raise np.linalg.LinAlgError
-        posterior = Posterior("matern", x / np.exp(logs[:3]), wavy(x), basis(x, 0).columns, 1e-6)
-        posterior.loss += 1e6 * (len(tried) > 1)
-        return posterior
-
-    logs, _ = tune(condition, start, Prior(start, np.ones(4), start - 5, start + 5), steps=3)
-    assert 1 < len(tried) <= 4
-    assert np.array_equal(logs, start)
 
 
 def test_an_exact_polynomial_needs_no_kernel(factorisations):

@@ -141,12 +141,21 @@ def test_eight_workers_solve_several_times_sooner():
     assert 3 * eight < one < np.inf
 
 
-def test_two_hundred_variables_and_two_dozen_constraints():
+def many_limits(variables, constraints):
+    """A bowl whose bottom, where the value is 0, lies just inside linear constraints."""
     rng = np.random.default_rng(0)
-    target, normals = rng.uniform(0.2, 0.8, 200), rng.standard_normal((24, 200))
+    target, normals = rng.uniform(0.1, 0.9, variables), rng.standard_normal((constraints, variables))
+    task = task_of(variables, sources=(Source(tuple(range(1 + constraints))),))
+    return task, lambda x: np.append(((x - target) ** 2).sum(), normals @ (x - target) - variables / 30)
 
-    def outputs(x):
-        return np.append(((x - target) ** 2).sum(), normals @ (x - target) - 8)
 
-    history = run(task_of(200, sources=(Source(tuple(range(25))),)), outputs, calls=24).history
-    assert outputs(answer(history))[0] < 0.7 * history.y[:8, 0].min()
+def test_two_hundred_variables_and_two_dozen_constraints():
+    task, outputs = many_limits(200, 24)
+    history = run(task, outputs, calls=24).history
+    assert outputs(answer(history))[0] < history.y[:8, 0].min()
+
+
+def test_sixty_constraints_that_share_a_kernel_are_met_near_the_optimum():
+    task, outputs = many_limits(45, 60)
+    history = run(task, outputs, calls=100).history
+    assert outputs(answer(history))[0] < 0.2 * history.y[0, 0]

@@ -1,0 +1,157 @@
+"""The constants of `auto`. They are the same for every study, and only benchmarks and tests change them.
+
+D is the number of free variables. Lengths are in the unit cube, for each variable: a radius is sqrt(D) times
+the figure. The priors of the Gaussian process are in `surrogates/gaussian_process/process.py`.
+"""
+
+from dataclasses import dataclass
+
+from algorithms.history import Allowance
+
+
+@dataclass(frozen=True)
+class Effort:
+    """How much computing goes into a design."""
+
+    #: Kernels tried in a refit.
+    trials: int
+    #: A model rests on this many times `Options.window` designs.
+    window: float
+    #: An evaluator's constraints share one kernel once outputs times variables pass this.
+    shared_beyond: float
+
+
+@dataclass(frozen=True)
+class Options:
+    """Every tuned constant of the search for one objective, and the switches of its ablation."""
+
+    # Effort, by the seconds between two results: a call's measured time over the number of workers.
+    light: Effort = Effort(trials=1, window=0.6, shared_beyond=0)
+    usual: Effort = Effort(trials=3, window=1.0, shared_beyond=1_000)
+    thorough: Effort = Effort(trials=3, window=1.5, shared_beyond=20_000)
+    light_below: float = 0.1
+    thorough_from: float = 30.0
+
+    # The initial sample.
+    #: Whether the first design is the middle of the box.
+    middle_first: bool = True
+    #: An evaluator of usual cost gets 2 + this times D samples; cheaper ones get more, by this power of cost.
+    samples: float = 0.6
+    samples_by_cost: float = 0.75
+    #: An evaluator of constraints screens the samples if it costs at most this share of a design, until it
+    #: has wasted the second share of one. Later it does so if it costs the third share of the next calls.
+    screen_cost: float = 0.1
+    screen_waste: float = 0.15
+    screen_later: float = 0.05
+    #: How often a sample that a screen rejects is repaired.
+    repairs: int = 12
+
+    # The models.
+    #: Dirichlet weights of the variables' relevance in local and in global models; see `Prior`.
+    relevance: float = 0.15
+    global_relevance: float = 1.0
+    #: Whether the objective's local metric may rotate, up to how many variables, and the prior against it.
+    rotation: bool = True
+    most_rotated: int = 30
+    alignment: float = 0.7
+    #: Whether outputs may be warped, and whether the models may treat ripples as noise.
+    warps: bool = True
+    regression: bool = True
+    #: Designs this many times further away than the nearest 2 D + 4 would cost the last steps their digits.
+    farthest: float = 100.0
+    #: A model is refitted if it missed a new value by this share of the value's distance from the limit, or
+    #: if the second share of its designs has changed.
+    refit_error: float = 0.03
+    refit_change: float = 0.3
+    #: The weight of the latest prediction in the factor that corrects a model's stated error.
+    calibration: float = 0.3
+
+    # The trust region.
+    radius: float = 0.09
+    #: Whether it follows the models' metric; if not, it is a ball.
+    shaped: bool = True
+    #: A step that gains this share of its prediction makes the radius `growth` times its length, or at least
+    #: `kept` of what it was. One that gains less than `poor_step` multiplies it by 0.5^(`shrinking` / D^0.7).
+    good_step: float = 0.5
+    poor_step: float = 0.1
+    growth: float = 1.7
+    kept: float = 0.9
+    shrinking: float = 0.6
+    #: The share of that shrinking for a step that was not predicted to gain.
+    shrinking_in_doubt: float = 0.3
+    #: The median deviations of a step's lower confidence bound, and the deviation of their logarithm.
+    optimism: float = 2.0
+    optimism_spread: float = 0.7
+    #: The share of them after a step of over `short_step` radii that gained, and beside a running step.
+    short_step: float = 0.05
+    optimism_after_gain: float = 0.1
+    optimism_beside: float = 0.75
+    #: Those steps take a radius between these powers of 2 times the region's.
+    radii_beside: tuple[float, float] = (-1.0, 2.0)
+    #: Whether running calls count as known in the models' errors.
+    expects_pending: bool = True
+    #: A constraint's weight in the merit is this times its multiplier, plus the floor on its own scale.
+    weight_factor: float = 1.5
+    weight_floor: float = 0.2
+    #: Deviations that a step keeps inside the limits, and the least and most of its gain that this may cost.
+    margin: float = 0.7
+    margin_costs: tuple[float, float] = (0.03, 0.4)
+    #: Steps keep the chance of a failed call below this, and go this share of the way to a bound that fails.
+    failure_limit: float = 0.35
+    to_failing_bound: float = 0.85
+    #: A value on a bound counts as a failure if it is this many times the range of the others away from them.
+    pole: float = 30.0
+
+    # The choice between regions, global probes and restarts.
+    regions: int = 6
+    #: A region pauses when it gains less than this share of the objective's size (or spread) a design. For
+    #: the best region the share is multiplied by `tolerance_decay` after each restart, down to `finest`.
+    tolerance: float = 1e-5
+    tolerance_decay: float = 0.1
+    finest: float = 1e-5
+    #: The share of its optimistic gain that a region is expected to make although it has lately made none.
+    hope: float = 0.03
+    #: A region goes on if it would catch up with the best in this times D + 5 designs.
+    horizon: float = 4.0
+    #: Regions this close have met.
+    same_basin: float = 0.03
+    #: Whether there are restarts. They end once the budget left is this share of the best region's.
+    restarts: bool = True
+    restart_cost: float = 0.7
+    #: Global probes for each local design: at first, and at least and most as they fail or succeed.
+    probe_share: float = 0.25
+    probe_shares: tuple[float, float] = (0.5, 8.0)
+    #: Each probe in a row that fails multiplies the expected gain of the next by this.
+    probe_discount: float = 0.9
+    #: The global models' designs lie this far apart, and a probe has about this radius.
+    spacing: float = 0.04
+    probe_radius: float = 0.15
+    probe_optimism: float = 1.0
+    mutants: int = 200
+
+    # Calls and verification.
+    #: The score below which a call of usual cost is skipped; see `CallPlanner`.
+    call_threshold: float = 0.17
+    #: The share of the spending on verifications, and the share for each worker once a region has settled,
+    #: which is when it gains less than `settled` times its tolerance.
+    verification_share: float = 0.06
+    eager_share: float = 0.7
+    settled: float = 30.0
+    #: The predicted chance that a design which is meant to become the answer breaks a limit.
+    verification_risk: float = 0.03
+    #: `stop.converged` waits for this many restarts, then for this share of the spending without gain.
+    converged_restarts: int = 2
+    converged_patience: float = 0.4
+
+    def window(self, inputs: int) -> int:
+        """How many designs a model of so many inputs rests on."""
+        return int(min(max(min(27 + 12 * inputs, 270), 2.2 * inputs + 17), 500))
+
+    def effort(self, allowance: Allowance) -> Effort:
+        """The effort for the calls' measured time. Without one, as in batch mode, it is always the usual."""
+        if allowance.call_seconds is None:
+            return self.usual
+        interval = allowance.call_seconds / allowance.workers
+        if interval < self.light_below and allowance.workers > 1:
+            return self.light
+        return self.thorough if interval >= self.thorough_from else self.usual

@@ -1,0 +1,145 @@
+"""The Gaussian process as `auto` uses it: every term of the kernel, warped outputs, and warm refits.
+
+A linear or quadratic output, or one that ignores most variables, is recognised from few values, and its
+predicted error falls to rounding. Shapes: n points, F inputs, C outputs that share the kernel.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from algorithms.arrays import Floats, Ints
+from algorithms.surrogates.gaussian_process.kernel import Kernel, Term
+from algorithms.surrogates.gaussian_process.likelihood import Likelihood, Prior, factorised
+from algorithms.surrogates.warp import LINEAR_WIDTH, candidate_warps, warped
+
+# The first shares of the terms, in the order of `Term`, and their Dirichlet weights.
+_FIRST_SHARES = np.array([0.2, 0.3, 0.15, 0.05, 0.15, 0.2, 0.01, 1e-5, 1e-4, 1e-4])
+# The negative weight favours any other explanation over noise.
+_SHARE_PRIOR = np.array([0.05, 0.2, 0.1, 0.05, 0.1, 0.15, 0.03, -0.05, 0.01, 0.02])
+_NOISY_SHARE, _NOISY_PRIOR = 3e-3, 0.3
+_WARP_PENALTY = 2.0
+
+
+@dataclass(frozen=True)
+class Posterior:
+    """A fitted process: y = pivot + width sinh(t), where t (C,) has the mean level + k(z) `alpha`.
+
+    z = (x - centre) / scale, and the kernel times `deviation`^2 (C,) is t's prior covariance. The other
+    fields are those of `Likelihood`.
+    """
+
+    centre: Floats
+    scale: float
+    kernel: Kernel
+    axis_weights: Floats
+    features: Floats
+    root: Floats
+    white_trend: Floats
+    trend_root: float
+    alpha: Floats
+    level: Floats
+    deviation: Floats
+    pivot: Floats
+    width: Floats
+
+
+class WarpedProcess:
+    """The model of some outputs. Set `centre` (F,) before a fit to make it most accurate there.
+
+    `trials` bounds the kernels that a refit tries. `force_restart` makes the next fit also start from the
+    default kernel, which otherwise happens periodically. `noisy` says that the values hold noise.
+    Without `regression` the model interpolates. `relevance` and `alignment` are those of `Prior`.
+    """
+
+    def __init__(
+        self,
+        relevance: float = 0.3,
+        alignment: float | None = None,
+        warps: bool = True,
+        regression: bool = True,
+    ) -> None:
+        self.centre: Floats | None = None
+        self.trials = 8
+        self.force_restart = False
+        self.noisy = False
+        self.posterior: Posterior | None = None
+        self._relevance, self._alignment, self._warps = relevance, alignment, warps
+        self._regression = regression
+        self.kernel: Kernel | None = None
+        self._chosen: Ints | int = 0
+        self._fits = self._next_restart = 0
+
+    def fit(self, x: Floats, y: Floats) -> None:
+        """Learn y (n, C) from x (n, F), n >= 1."""
+        centre = x.mean(axis=0) if self.centre is None else self.centre
+        scale = math.sqrt(((x - centre) ** 2).sum() / len(x)) or 1.0
+        z, (pivots, widths, allowed) = (x - centre) / scale, candidate_warps(y)
+        constant = np.ptp(y, axis=0) <= 1e-14 * np.abs(y[0])
+        allowed[1:] &= self._warps & ~constant
+        warp, output = np.nonzero(allowed)
+        t, offsets, gains = warped(y[:, output], pivots[warp, output], widths[warp, output])
+        t[:, constant[output]] = 0.0
+
+        def tuned(kernel: Kernel, trials: int, warps: bool = True) -> tuple[float, Likelihood, Ints]:
+            """The loss, the likelihood, and the column of t that has each output's best warp."""
+            likelihood = factorised(z, np.ones((len(z), 1)), self._prior(), kernel)
+            losses, columns = np.full(allowed.shape, np.inf), np.zeros(allowed.shape, dtype=int)
+            losses[allowed] = likelihood.misfits(t) + np.where(warp, _WARP_PENALTY if warps else np.inf, 0)
+            columns[allowed] = np.arange(len(warp))
+            best = columns[losses.argmin(axis=0), np.arange(y.shape[1])]
+            if constant.all():
+                return 0.0, likelihood, best
+            varying = t[:, best[~constant]]
+            likelihood = likelihood.improved(varying, trials)
+            return likelihood.loss(varying) + _WARP_PENALTY * (warp[best] > 0).mean(), likelihood, best
+
+        self._fits += 1
+        found = [] if self.kernel is None else [tuned(self.kernel, self.trials)]
+        if not found or self.force_restart or self._fits >= self._next_restart:
+            self.force_restart, self._next_restart = False, self._fits + 2 + min(self._fits // 4, 12)
+            # The kernel is tuned to the current warp, so no other can win without a restart.
+            found.append(
+                tuned(
+                    self._first_kernel(x.shape[1]),
+                    2 * self.trials,
+                    not (np.any(self._chosen) and self._fits % 2),
+                )
+            )
+        _, likelihood, best = min(found, key=lambda fit: fit[0])
+        self.kernel, self._chosen = likelihood.kernel, warp[best]
+
+        t, gain, (warp, output) = t[:, best], gains[best], (warp[best], output[best])
+        residual, trend_root = likelihood.whitened(t), float(likelihood.trend_root[0, 0])
+        deviation = gain * np.sqrt((residual**2).sum(axis=0) / max(len(y) - 3, 0.5))
+        self.posterior = Posterior(
+            centre=centre,
+            scale=scale,
+            kernel=likelihood.kernel,
+            axis_weights=likelihood.axis_weights,
+            features=likelihood.features,
+            root=likelihood.root,
+            white_trend=likelihood.white_trend[:, 0],
+            trend_root=trend_root,
+            alpha=gain * (likelihood.root.T @ residual),
+            level=offsets[best] + gain * trend_root * (likelihood.white_trend[:, 0] @ likelihood.root @ t),
+            # Equal values get an error that is a share of the value, and falls with their number.
+            deviation=np.where(constant, 2 / len(y) / LINEAR_WIDTH, deviation),
+            pivot=pivots[warp, output],
+            width=widths[warp, output],
+        )
+
+    def _prior(self) -> Prior:
+        shares = _SHARE_PRIOR.copy()
+        if self.noisy:
+            shares[Term.NOISE] = _NOISY_PRIOR
+        return Prior(shares, self._relevance, self._alignment)
+
+    def _first_kernel(self, inputs: int) -> Kernel:
+        shares = _FIRST_SHARES.copy()
+        if self.noisy:
+            shares[Term.NOISE] = _NOISY_SHARE
+        if self.centre is None or not self._regression:
+            shares[Term.NEAR_NOISE if self._regression else Term.NOISE :] = 0.0
+        return Kernel(np.eye(inputs), shares, np.ones(2))
