@@ -1,4 +1,4 @@
-"""Samples round the models' optimum, where noise hides the gain of a single step (Thompson sampling)."""
+"""Samples round the models' optimum, where noise hides the gain of a single step, by a lower confidence bound."""
 
 import numpy as np
 
@@ -25,7 +25,7 @@ _KNOWN, _KNOWN_EXACT = 0.8, 0.005
 
 
 class Refinement:
-    """Proposes the optimum of a draw from the models, inside the margins that verification will need."""
+    """Proposes the optimum of a lower confidence bound, inside the margins that verification will need."""
 
     def __init__(self, posterior: Posterior, skip_calls: bool) -> None:
         self.posterior, self.history, self.task = posterior, posterior.history, posterior.task
