@@ -47,22 +47,10 @@ class OutputModels:
         self.avoids_failing_bounds = False
         self.failing_bounds = np.zeros((2, task.space.dimension), dtype=bool)
         self.sentinels = SentinelFilter(history)
-        outputs, judged = len(task.owner), task.judged_outputs
-        inputs = task.space.features(np.zeros((1, task.space.dimension))).shape[1]
-        is_large = len(judged) * inputs > options.effort(history.allowance).shared_beyond
-        labels = np.where(
-            is_large & ~np.isin(judged, task.objective_outputs), -1 - task.owner[judged], judged
-        )
-        # Column K is the failure model: a regression on 0 and 1.
-        groups = [*(judged[labels == label] for label in np.unique(labels)), np.array([outputs])]
-        #: The columns that each process of the bank models.
-        self._groups = {f"{name} {columns[0]}": columns for columns in groups}
-        for key, columns in self._groups.items():
-            turns = rotates and inputs <= options.most_rotated and columns[0] in task.objective_outputs
-            warps = options.warps and columns[0] < outputs
-            bank[key] = WarpedProcess(
-                relevance, options.alignment if turns else None, warps, options.regression
-            )
+        outputs, self._name, self._relevance, self._rotates = len(task.owner), name, relevance, rotates
+        #: The columns that each process of the bank models. Column K is failure: a regression on 0 and 1.
+        self._groups: dict[str, Ints] = {}
+        self._labels: Ints = np.empty(0, dtype=int)
         self._rows: dict[str, set[int]] = {}
         self._seen = np.zeros((0, outputs + 1), dtype=bool)
         self._stack: ProcessStack | None = None
@@ -100,8 +88,9 @@ class OutputModels:
         if rows is None:
             rows = np.arange(len(history))[: -RECENT_DESIGNS - 1 : -1]
         x, focus = space.features(history.unit[rows]), None
+        effort = self.options.effort(history.allowance)
+        self._regroup(x.shape[1], effort.shared_beyond)
         if self._follows_effort:
-            effort = self.options.effort(history.allowance)
             self.size, self.trials = int(effort.window * self.options.window(x.shape[1])), effort.trials
         if centre is not None:
             focus = space.features(centre[None])[0]
@@ -114,7 +103,7 @@ class OutputModels:
         y = self.sentinels.with_failure(rows)
         if self.avoids_failing_bounds:
             self.failing_bounds, on_them = find_failing_bounds(
-                space, history.unit[rows], y, self.options.pole
+                history.task, history.unit[rows], y, self.options.pole
             )
             y[on_them] = np.nan
         if history.repeats:
@@ -207,6 +196,24 @@ class OutputModels:
             x = history.task.space.features(history.unit[rows])
             stack = stack.expecting(x, np.unique(stack.process[weights != 0]))
         return Surface(stack, self._slot[columns], weights)
+
+    def _regroup(self, inputs: int, shared_beyond: float) -> None:
+        """Give each output a process; in a large study, one to the constraints that are known together."""
+        history, task, options = self.history, self.history.task, self.options
+        labels = judged = task.judged_outputs
+        if len(judged) * inputs > shared_beyond:
+            blanks = np.isnan(history.y[: history.imported][:RECENT_DESIGNS, judged]).sum(axis=0)
+            shared = -1 - task.owner[judged] - len(task.evaluators) * blanks
+            labels = np.where(np.isin(judged, task.objective_outputs), judged, shared)
+        if np.array_equal(labels, self._labels):
+            return
+        self._labels, self._rows, self._stack, self._fitted[:] = labels, {}, None, False
+        groups = [*(judged[labels == label] for label in np.unique(labels)), np.array([len(task.owner)])]
+        self._groups = {f"{self._name} {columns[0]}": columns for columns in groups}
+        for key, (first, *_) in self._groups.items():
+            rotates = self._rotates and inputs <= options.most_rotated and first in task.objective_outputs
+            alignment, warps = options.alignment if rotates else None, options.warps and first in judged
+            self.bank[key] = WarpedProcess(self._relevance, alignment, warps, options.regression)
 
     def _score(self, x: Floats, y: Floats, unseen: Mask, data: dict[str, Ints]) -> set[str]:
         """Calibrate the models on their new values, and return those that must learn them at once.

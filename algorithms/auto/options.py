@@ -23,7 +23,7 @@ class Effort:
 
 @dataclass(frozen=True)
 class Options:
-    """Every tuned constant of the search for one objective, and the switches of its ablation."""
+    """The main constants of the search for one objective, and the switches of its ablation."""
 
     # Effort, by the seconds between two results: a call's measured time over the number of workers.
     light: Effort = Effort(trials=1, window=0.6, shared_beyond=0)
@@ -115,7 +115,7 @@ class Options:
     horizon: float = 4.0
     #: Regions this close have met.
     same_basin: float = 0.03
-    #: Whether there are restarts. They end once the budget left is this share of the best region's.
+    #: Whether there are restarts. They wait once the budget left is this share of the best region's.
     restarts: bool = True
     restart_cost: float = 0.7
     #: Global probes for each local design: at first, and at least and most as they fail or succeed.

@@ -1,4 +1,4 @@
-"""Samples round the models' optimum, where noise hides the gain of a single step, by a lower confidence bound."""
+"""Samples round the models' optimum by a lower confidence bound, where noise hides the gain of a step."""
 
 import numpy as np
 

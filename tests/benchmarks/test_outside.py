@@ -3,7 +3,6 @@ import sys
 import threading
 import time
 from dataclasses import replace
-from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -150,12 +149,11 @@ def test_a_simulated_run_ends_at_the_best_known_value_and_depends_on_it(small_pa
 
 
 def test_a_variant_gets_its_options_and_is_run_again_when_they_change(monkeypatch):
-    monkeypatch.setitem(sys.modules, "algorithms.auto.options", SimpleNamespace(Options=dict))
     run, versions = Run("a", simulated.on_trial("large", "less"), 1, 1), set()
     for size in (1, 2):
-        monkeypatch.setitem(simulated.VARIANTS, "less", {"size": size, "on": ["large"]})
+        monkeypatch.setitem(simulated.VARIANTS, "less", {"regions": size, "on": ["large"]})
         versions.add(rows.version_of(run))
-    assert simulated._variant(simulated.simulated_methods()[run.method].options).options == {"size": 2}
+    assert simulated._variant(simulated.simulated_methods()[run.method].options).options.regions == 2
     assert len(versions) == 2 and "less" not in simulated.variants_on("bbob")
 
 

@@ -78,6 +78,8 @@ class Subproblem:
         #: The multipliers (J,) of the last solution, from which the next starts.
         self.multipliers: Floats = np.zeros(len(columns))
         wanted = models.modelled[columns] if only is None else models.modelled[columns] & only
+        # A constraint that is flat on its limit holds, though no step could get inside it.
+        wanted = wanted & ~((change[columns] == 0) & (task.excess(self.base) <= 0))
         self._side, self._constraint = np.nonzero(np.isfinite(task.limits) & wanted)
         self._has_objective = only is None and bool(models.modelled[task.objective_outputs[0]])
         self._failure_limit = max(self.options.failure_limit, (forecast.failure[0] + 0.1) * (only is None))

@@ -101,7 +101,7 @@ class Likelihood:
             white = self.root @ trend
             self.trend_root, of_trend = _inverse_factor(white.T @ white)
             self.white_trend = white @ self.trend_root.T
-            self._relevance = diagonal / diagonal.mean()
+            self._relevance = diagonal * inputs / (diagonal.sum() or 1.0)
             self.penalty = half_log_determinant + of_trend + self._prior_loss()
 
     def whitened(self, t: Floats) -> Floats:

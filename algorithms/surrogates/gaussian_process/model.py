@@ -12,7 +12,8 @@ from algorithms.surrogates.gaussian_process.trend import DEGREES, basis, term_co
 
 _COLD_STEPS = 40
 _RELEVANCE = 0.05
-_FIRST_NUGGET = 1e-3
+# A refit starts from some noise, as the likelihood has no slope to lead back from none.
+_FIRST_NUGGET, _LEAST_START = 1e-3, 1e-6
 _ROUNDING = 1e-14
 _EXACT_FIT = 1e-10
 _SAME_POINT = 1e-8
@@ -148,11 +149,11 @@ class GaussianProcess:
     def _condition(self, u: Floats, values: Floats, steps: int) -> None:
         """Tune from the last hyperparameters, if there are any, and keep what predictions need."""
         shares, inputs = np.zeros(len(Term)), u.shape[1]
-        shares[[self._term, Term.NOISE]] = 1.0, self._last_nugget
+        shares[[self._term, Term.NOISE]] = 1.0, max(self._last_nugget, _LEAST_START * (self._nugget is None))
         if self.lengths is None or len(self.lengths) != inputs:
             rates, steps = np.full(inputs, (2 * max(inputs, 1)) ** -0.5), _COLD_STEPS
         else:
-            rates = self._x_scale / self.lengths
+            rates = np.exp(np.clip(np.log(self._x_scale) - np.log(self.lengths), -12.0, 4.0))
         kernel = Kernel(np.diag(rates), shares, np.full(2, ((u * rates) ** 2).sum() / len(u)))
         prior = Prior(np.zeros(len(Term)), _RELEVANCE, nugget=self._nugget or 0.0)
         found = factorised(u, self._basis.columns, prior, kernel).improved(values, steps)

@@ -4,6 +4,7 @@ import pytest
 from algorithms.auto.models import OutputModels
 from algorithms.auto.sentinels import SentinelFilter
 from algorithms.surrogate_bank import SurrogateBank
+from algorithms.task import Source
 from tests.algorithms.auto.cases import bowl, history_of, task_of
 
 DESIGNS, TRIED = np.random.default_rng(0).random((2, 40, 3))
@@ -46,3 +47,11 @@ def test_a_pole_on_a_bound_marks_that_bound_and_trains_no_model():
     models.refresh()
     assert np.argwhere(models.failing_bounds).tolist() == [[0, 0]]
     np.testing.assert_allclose(models.predict(TRIED).mean, [bowl(x) for x in TRIED], atol=1e-3)
+
+
+def test_a_blank_column_of_a_warm_start_leaves_the_others_of_a_shared_kernel_their_values():
+    task = task_of(sources=(Source(tuple(range(400))),))
+    history = history_of(task, lambda x: np.append(x.sum() * np.arange(1, 400), np.nan), DESIGNS)
+    models = OutputModels(history, SurrogateBank(), 50)
+    models.refresh()
+    assert models.counts.tolist() == [40] * 399 + [0]

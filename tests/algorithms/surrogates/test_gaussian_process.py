@@ -79,6 +79,15 @@ def test_noise_is_learnt():
     assert GaussianProcess(nugget="learnt").fit(x, wavy(x)).noise < 0.005
 
 
+def test_noise_that_comes_after_clean_values_is_learnt():
+    x = points(100)
+    y = wavy(x) + 0.2 * np.random.default_rng(1).standard_normal(100) * (np.arange(100) >= 20)
+    gp = GaussianProcess(nugget="learnt")
+    for count in range(5, 101):
+        gp.fit(x[:count], y[:count])
+    assert gp.noise == pytest.approx(0.18, rel=0.3)
+
+
 def test_a_warm_refit_is_bounded_and_as_good_as_a_cold_fit(factorisations):
     x = points(60)
     gp = GaussianProcess(refit_steps=2)

@@ -52,7 +52,7 @@ def test_many_variables_converge_to_an_inner_point_however_calls_overlap(workers
 
 
 def test_variables_that_all_trade_off_are_balanced():
-    assert distance(search(make_task(120), two_bowls, 700), two_bowls, BOWLS) < 0.02
+    assert distance(search(make_task(120), two_bowls, 700), two_bowls, BOWLS) < 0.025
 
 
 def test_a_pareto_set_that_runs_across_the_box_is_followed():

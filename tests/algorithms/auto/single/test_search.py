@@ -39,7 +39,11 @@ def test_it_solves_problems_of_each_kind_within_a_small_budget(name, budget):
 
 
 def test_skipping_calls_costs_less_than_calling_everything():
-    assert cost_to_solve("g07", 60) < 0.8 * cost_to_solve("g07", 60, cells.CALLING_EVERYTHING)
+    skipping, everything = (
+        sum(min(cost_to_solve(name, 60, method), 60) for name in ("g04", "g10", "g16"))
+        for method in ("auto", cells.CALLING_EVERYTHING)
+    )
+    assert skipping < 0.8 * everything
 
 
 def test_a_dear_constraint_that_is_never_near_its_limit_is_seldom_called():
