@@ -118,9 +118,8 @@ class OutputModels:
         for key, columns in self._groups.items():
             chosen = np.flatnonzero(known[:, columns].all(axis=1))[: self.size]
             if focus is not None and not history.noisy.any() and len(chosen) > (enough := 2 * x.shape[1] + 4):
-                chosen = chosen[
-                    distances[chosen] <= max(self.options.farthest * np.sort(distances[chosen])[enough], 1e-9)
-                ]
+                reach = max(self.options.farthest * np.sort(distances[chosen])[enough], 1e-9)
+                chosen = chosen[(distances[chosen] <= reach) | np.isin(rows[chosen], list(first))]
             if len(chosen) and (columns[0] < len(self.counts) or y[chosen, -1].any()):
                 data[key] = chosen
             else:

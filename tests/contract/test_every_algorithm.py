@@ -135,6 +135,9 @@ def test_a_constant_objective_and_a_yes_or_no_constraint_leave_designs_distinct(
         else case.study()
     )
     study["evaluators"]["goals"]["python"] = lambda design: dict.fromkeys(case.objectives, 7.0)
+    # A jump looks like noise to a model, and an evaluator that might be noisy is tested by a repeat.
+    for evaluator in study["evaluators"].values():
+        evaluator["noisy"] = False
     result, record = checked(study, tmp_path)
     assert (result.stop_reason, result.feasible) == ("budget", True)
     assert distinct(record)

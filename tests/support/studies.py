@@ -6,6 +6,7 @@ import yaml
 
 import orchestrator
 from orchestrator.storage.reader import RunRecord
+from tests.support.processes import command
 
 #: Logs each call as it starts and ends. While a file `hold` exists, calls of `stress` wait.
 MODEL = """
@@ -62,6 +63,15 @@ def run(study, folder, **options):
     """The result and the record of a quiet run."""
     result = orchestrator.optimize(study, out=folder, progress=False, **options)
     return result, RunRecord(Path(folder))
+
+
+def run_apart(study, folder):
+    """The same through the command, as Ray keeps the first token that a process has seen."""
+    path = folder.with_suffix(".yaml")
+    path.write_text(yaml.safe_dump(study, sort_keys=False))
+    done = command("run", path, "--out", folder)
+    assert done.returncode == 0, done.stderr
+    return orchestrator.open_run(folder), RunRecord(folder)
 
 
 def history(record):

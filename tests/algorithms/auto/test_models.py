@@ -55,3 +55,10 @@ def test_a_blank_column_of_a_warm_start_leaves_the_others_of_a_shared_kernel_the
     models = OutputModels(history, SurrogateBank(), 50)
     models.refresh()
     assert models.counts.tolist() == [40] * 399 + [0]
+
+
+def test_a_design_that_is_asked_for_is_learnt_however_far_from_a_cluster():
+    designs = np.vstack([0.5 + 1e-6 * DESIGNS, [[0.9, 0.5, 0.5]]])
+    models = OutputModels(history_of(task_of(), bowl, designs), SurrogateBank(), 20)
+    models.refresh(centre=designs[0], first=[40])
+    np.testing.assert_allclose(models.predict(designs[40:]).mean[0], bowl(designs[40]), rtol=0.01)

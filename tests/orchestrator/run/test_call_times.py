@@ -11,7 +11,7 @@ from orchestrator import AskTell
 from orchestrator.bench.simulation import simulate
 from orchestrator.run import ask_tell
 from orchestrator.study import Layout, load_study
-from tests.support.studies import bowl, plain_study, run
+from tests.support.studies import plain_study, run, run_apart
 
 #: Each request's reason holds every value seen so far, which only an exact replay restores.
 WATCHER = """
@@ -42,10 +42,11 @@ def seen(call):
 
 @pytest.mark.parametrize("backend", ["inline", "ray"])
 def test_the_search_sees_the_same_times_again_after_a_resume_or_its_death(tmp_path, watched, backend):
-    study = watched(evaluators={"f": {"python": bowl, "delay": 0.06}}, backend=backend)
+    (tmp_path / "model.py").write_text("def f(design):\n    return design['x']\n")
+    study = watched(evaluators={"f": {"python": f"{tmp_path}/model.py:f", "delay": 0.06}}, backend=backend)
     if backend == "ray":
         (tmp_path / "die").touch()
-    run(study | {"budget": {"calls": 8}}, tmp_path / "run")
+    (run_apart if backend == "ray" else run)(study | {"budget": {"calls": 8}}, tmp_path / "run")
     _, record = run(study | {"budget": {"calls": 10}, "backend": "inline"}, tmp_path / "run", resume=True)
     assert any("rebuilt" in text for _, text in record.notes) == (backend == "ray")
     last = seen(record.calls[-1])

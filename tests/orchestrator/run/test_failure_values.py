@@ -8,7 +8,7 @@ from orchestrator import AskTell, InputError
 from orchestrator.run.warm_start import read_warm_start
 from orchestrator.storage.reader import RunRecord
 from orchestrator.study import Layout, load_study
-from tests.support.studies import plain_study, run
+from tests.support.studies import plain_study, run, run_apart
 
 MESSAGE = "f is -999, which `failure_values` marks as a failure"
 MODEL = """
@@ -92,7 +92,7 @@ def test_such_a_call_fails_and_keeps_its_folder(tmp_path, monkeypatch, evaluator
     (tmp_path / "model.py").write_text(MODEL)
     evaluators = {"f": evaluator | {"failure_values": [1e6, -999]}}
     study = plain_study(evaluators=evaluators, backend=backend, workers=1, budget={"calls": 8})
-    result, record = run(study, tmp_path / "run")
+    result, record = (run_apart if backend == "ray" else run)(study, tmp_path / "run")
     failed = [outcome for outcome in record.outcomes if outcome.status == "failed"]
     assert 0 < len(failed) == (record.x[:, 0] < 0).sum()
     assert {outcome.error for outcome in failed} == {MESSAGE}
