@@ -33,7 +33,7 @@ class TrustRegion:
         self.centre_outputs: Floats = self.history.y[centre].copy()
         self.predicted_gain, self.sees_feasible = math.inf, False
         #: How many designs it has had.
-        self.designs = 0
+        self.designs = self._unpaid = 0
         self._latest: deque[int] = deque(maxlen=self.space.free_count + 2)
         self._multipliers, self._least_weights = np.zeros((2, len(self.task.constraints)))
         self.merit = Merit(self.task, self._least_weights.copy())
@@ -65,6 +65,9 @@ class TrustRegion:
     def gain_rate(self) -> float:
         """What the next design is likely to gain: the recent mean, within what the models allow."""
         trail, optimistic = self._trail, sorted(self._optimistic_gains)
+        if self._unpaid > 4 * self.space.free_count + 20:
+            # Free calls alone keep rejecting its steps, and the budget would never end that.
+            return 0.0
         if len(trail) < 3:
             return optimistic[len(optimistic) // 2]
         recent = float(self.merit(trail[0]) - self.merit(trail[-1])) / len(trail)
@@ -149,6 +152,7 @@ class TrustRegion:
         error = np.where(np.isnan(measured), np.nan_to_num(candidate.forecast.error[0]), 0.0)
         y[task.objective_outputs] += 0.5 * task.signs * error[task.objective_outputs]
         value = math.inf if self.archive.sentinels.failed(rows)[0] else float(self.merit(y))
+        self._unpaid = 0 if candidate.cost or value < self.value - self.tolerance else self._unpaid + 1
         if value < self.value:
             self.centre_outputs = y
             self._centres = [self._centres[0], *self._centres[1:][-20:], candidate.design]

@@ -57,8 +57,21 @@ def test_a_blank_column_of_a_warm_start_leaves_the_others_of_a_shared_kernel_the
     assert models.counts.tolist() == [40] * 399 + [0]
 
 
-def test_a_design_that_is_asked_for_is_learnt_however_far_from_a_cluster():
+def test_a_design_that_is_asked_for_is_trained_on_however_far_from_a_cluster():
     designs = np.vstack([0.5 + 1e-6 * DESIGNS, [[0.9, 0.5, 0.5]]])
-    models = OutputModels(history_of(task_of(), bowl, designs), SurrogateBank(), 20)
-    models.refresh(centre=designs[0], first=[40])
-    np.testing.assert_allclose(models.predict(designs[40:]).mean[0], bowl(designs[40]), rtol=0.01)
+    counts = []
+    for first in ([], [40]):
+        models = OutputModels(history_of(task_of(), bowl, designs), SurrogateBank(), 50)
+        models.refresh(centre=designs[0], first=first)
+        counts.append(models.counts[0])
+    assert counts == [40, 41]
+
+
+def test_a_far_better_value_on_a_bound_is_no_failure():
+    designs = np.vstack([DESIGNS, [[0, 0.5, 0.5]]])
+    models = OutputModels(
+        history_of(task_of(), lambda x: bowl(x) - 1e3 * (x[0] == 0), designs), SurrogateBank(), 50
+    )
+    models.avoids_failing_bounds = True
+    models.refresh()
+    assert not models.failing_bounds.any()

@@ -130,10 +130,3 @@ def test_a_constraint_that_is_constant_on_its_limit_does_not_slow_it():
         task_of(6, sources=(Source((0, 1)),)), lambda x: np.append(bowl(x)[0], 0.0), calls=30
     ).history
     assert bowl(answer(history))[0] < 1 + 1e-4
-
-
-def test_a_far_better_value_on_a_bound_is_no_failure():
-    def outputs(x):
-        return bowl(x[1:])[:1] + x[0] if x[0] > 0 else bowl(x[1:] - 0.4)[:1] - 100
-
-    assert outputs(answer(run(task_of(4, (1,)), outputs, calls=50, seed=2).history))[0] < -99 + 0.01
