@@ -56,6 +56,9 @@ class Space:
         self._levels = {i: np.array(v.levels) for i, v in enumerate(variables) if v.kind == "ordered"}
         self._origin = self._log_scaled(self.lower)
         self._span = self._log_scaled(self.upper) - self._origin
+        positive = (self.lower > 0) & ~self.log
+        #: high / low - 1 for a positive variable that is not on a log scale yet, else 0.
+        self.spans = positive * self._span / np.where(positive, np.maximum(self.lower, 1e-12 * self.upper), 1)
         self._unit_zero = self.to_unit(np.where(self.sparse, 0.0, self.lower))
 
     def to_unit(self, x: Floats) -> Floats:

@@ -159,10 +159,11 @@ class OutputModels:
             return np.zeros(len(y))
         return np.where(self.modelled, self._stack.warped_noise[self._slot[:-1]] * self._slopes(y), 0.0)
 
-    def curvature(self, y: Floats, weights: Floats) -> Floats:
-        """The expected size (F, F) of the Hessian of sum_k weights_k y_k, where the outputs are y (K,)."""
+    def curvature(self, unit: Floats, y: Floats, weights: Floats) -> Floats:
+        """The expected size (F, F) of the Hessian of sum_k weights_k y_k at a design with outputs y (K,)."""
         assert self._stack is not None
-        return self._stack.curvature(self._by_slot(weights * self._slopes(y)))
+        x = self.history.task.space.features(unit[None])[0]
+        return self._stack.curvature(x, self._by_slot(weights * self._slopes(y)))
 
     def _slopes(self, y: Floats) -> Floats:
         """The change of each output for a change of 1 in its warped value, where it is y (K,)."""
@@ -209,10 +210,12 @@ class OutputModels:
         self._labels, self._rows, self._stack, self._fitted[:] = labels, {}, None, False
         groups = [*(judged[labels == label] for label in np.unique(labels)), np.array([len(task.owner)])]
         self._groups = {f"{self._name} {columns[0]}": columns for columns in groups}
+        ordered = task.space.spans[task.space.free & ~task.space.label]
+        spans = np.pad(ordered, (0, inputs - len(ordered))) if options.log_inputs and ordered.any() else None
         for key, (first, *_) in self._groups.items():
             rotates = self._rotates and inputs <= options.most_rotated and first in task.objective_outputs
             alignment, warps = options.alignment if rotates else None, options.warps and first in judged
-            self.bank[key] = WarpedProcess(self._relevance, alignment, warps, options.regression)
+            self.bank[key] = WarpedProcess(self._relevance, alignment, warps, options.regression, spans)
 
     def _score(self, x: Floats, y: Floats, unseen: Mask, data: dict[str, Ints]) -> set[str]:
         """Calibrate the models on their new values, and return those that must learn them at once.
@@ -234,7 +237,7 @@ class OutputModels:
         z_scores, clearance = np.abs(measured.z_score(y[rows])), np.zeros_like(y[rows])
         clearance[:, task.constraint_outputs] = np.abs(task.excess(y[rows]))
         clearance[:, task.objective_outputs] = 0.0
-        errors = np.maximum(np.abs(measured.at(0.0) - y[rows]), (measured.at(1.0) - measured.at(-1.0)) / 2)
+        errors = np.maximum(np.abs(measured.at(0.0) - y[rows]), measured.error)
         matters = ~(errors < self.options.refit_error * clearance)
         informed = set()
         for key, new in tests.items():

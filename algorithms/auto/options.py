@@ -33,8 +33,10 @@ class Options:
     thorough_from: float = 30.0
 
     # The initial sample.
-    #: Whether the first design is the middle of the box.
-    middle_first: bool = True
+    #: The first design lies within this share of the box, round its middle.
+    first_spread: float = 0.3
+    #: Positive variables are sampled on a scale this far from the linear to the logarithmic.
+    log_share: float = 0.6
     #: An evaluator of usual cost gets 2 + this times D samples; cheaper ones get more, by this power of cost.
     samples: float = 0.6
     samples_by_cost: float = 0.75
@@ -57,6 +59,8 @@ class Options:
     #: Whether outputs may be warped, and whether the models may treat ripples as noise.
     warps: bool = True
     regression: bool = True
+    #: Whether a model may take the logarithms of the positive variables as its inputs.
+    log_inputs: bool = True
     #: Designs this many times further away than the nearest 2 D + 4 would cost the last steps their digits.
     farthest: float = 100.0
     #: A model is refitted if it missed a new value by this share of the value's distance from the limit, or
@@ -92,7 +96,7 @@ class Options:
     expects_pending: bool = True
     #: A constraint's weight in the merit is this times its multiplier, plus the floor on its own scale.
     weight_factor: float = 1.5
-    weight_floor: float = 0.2
+    weight_floor: float = 0.6
     #: Deviations that a step keeps inside the limits, and the least and most of its gain that this may cost.
     margin: float = 0.7
     margin_costs: tuple[float, float] = (0.03, 0.4)
@@ -107,25 +111,27 @@ class Options:
     #: A region pauses when it gains less than this share of the objective's size (or spread) a design. For
     #: the best region the share is multiplied by `tolerance_decay` after each restart, down to `finest`.
     tolerance: float = 1e-5
-    tolerance_decay: float = 0.1
+    tolerance_decay: float = 0.5
     finest: float = 1e-5
     #: The share of its optimistic gain that a region is expected to make although it has lately made none.
     hope: float = 0.03
     #: A region goes on if it would catch up with the best in this times D + 5 designs.
-    horizon: float = 4.0
+    horizon: float = 2.0
     #: Regions this close have met.
     same_basin: float = 0.03
     #: Whether there are restarts. They wait once the budget left is this share of the best region's.
     restarts: bool = True
-    restart_cost: float = 0.7
+    restart_cost: float = 0.3
     #: Global probes for each local design: at first, and at least and most as they fail or succeed.
     probe_share: float = 0.25
     probe_shares: tuple[float, float] = (0.5, 8.0)
     #: Each probe in a row that fails multiplies the expected gain of the next by this.
     probe_discount: float = 0.9
-    #: The global models' designs lie this far apart, and a probe has about this radius.
+    #: The global models' designs lie this far apart, and a probe has about this radius round the best design,
+    #: or the second round a random one.
     spacing: float = 0.04
     probe_radius: float = 0.15
+    distant_radius: float = 0.6
     probe_optimism: float = 1.0
     mutants: int = 200
 

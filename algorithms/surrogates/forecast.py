@@ -25,6 +25,12 @@ class WarpedNormal:
         values: Floats = self.pivot + self.width * np.sinh(warped)
         return values
 
+    @property
+    def error(self) -> Floats:
+        """One standard deviation in the outputs' units, (m, K)."""
+        error: Floats = (self.at(1.0) - self.at(-1.0)) / 2
+        return error
+
     def z_score(self, y: Floats) -> Floats:
         """How many standard deviations y (m, K) lies above the medians."""
         warped = np.arcsinh((y - self.pivot) / self.width)
@@ -55,7 +61,11 @@ class Forecast:
     @property
     def error(self) -> Floats:
         """One standard deviation in the outputs' units, (m, K)."""
-        error: Floats = (self.at(1.0) - self.at(-1.0)) / 2
+        return np.where(self.modelled, self.distribution.error, np.nan)
+
+    def error_of_sum(self, weights: Floats) -> Floats:
+        """The standard deviation (m,) of the modelled outputs' sum with `weights` (K,)."""
+        error: Floats = np.hypot.reduce(np.nan_to_num(self.error) * weights, axis=1, initial=0.0)
         return error
 
     def without_models(self) -> "Forecast":

@@ -37,17 +37,13 @@ class GlobalSearch:
         """
         centre, options = self._refresh(leader.centre), self.options
         radius = options.probe_radius * self._diagonal * 2 ** self.rng.uniform(-1.5, 1.5)
-        problem, mutants = (
-            Subproblem(self.models, centre, radius, self.rng),
-            self._mutants(centre, options.mutants),
-        )
+        problem = Subproblem(self.models, centre, radius, self.rng)
         step = best_step(problem)
         optimism = options.probe_optimism * lagrangian_weights(self.task, step.multipliers)
-        optima = [step, optimistic_step(problem, optimism, leader.merit)]
-        if self.task.constraints:
-            best = mutants[leader.merit(self.models.predict(mutants, errors=False).mean).argmin()]
-            optima.append(best_step(Subproblem(self.models, best, radius, self.rng)))
-        pool = np.vstack([*(optimum.unit for optimum in optima), mutants])
+        start = self.space.to_unit(self.space.uniform(1, self.rng))[0]
+        distant = best_step(Subproblem(self.models, start, options.distant_radius * self._diagonal, self.rng))
+        optima = [step, optimistic_step(problem, optimism, leader.merit), distant]
+        pool = np.vstack([*(optimum.unit for optimum in optima), self._mutants(centre, options.mutants)])
         to_beat = min(leader.value, self.archive.best_value)
         gains = self._log_gain(pool, to_beat)
         candidate = self._candidate(
@@ -112,7 +108,10 @@ class GlobalSearch:
 
     def _gaps(self, pool: Floats) -> Floats:
         """The distance (m,) to the nearest design, measured or running."""
-        known = [*self.archive.global_sample, *(design for design, _ in self.history.pending)]
+        known = [
+            *self.archive.global_sample,
+            *range(len(self.history))[-self.history.allowance.workers - 20 :],
+        ]
         gaps: Floats = cdist(pool, self.history.unit[known]).min(axis=1, initial=self._diagonal)
         return gaps
 

@@ -15,7 +15,7 @@ from algorithms.auto.single.merit import ImprovementGain, feasible_first
 from algorithms.auto.single.rounding import best_step
 from algorithms.auto.single.subproblem import Subproblem
 
-_FEWEST = 3
+_FEWEST, _MOST_SPAN = 3, 1e4
 # A constraint that holds on so many samples, and breaks on none, is left out of the others.
 _ENOUGH_HELD = 2
 
@@ -162,9 +162,11 @@ class InitialSample:
     def _sample(self) -> Floats:
         if not self._queue:
             count = max(self.size - self.begun, self.history.allowance.workers, 2)
-            self._queue.extend(self.space.to_unit(self.space.latin_hypercube(count, self.rng)))
-        if len(self.history) == 0 and self.options.middle_first:
-            self._queue[0] = np.full(self.space.dimension, 0.5)
+            units = self.space.to_unit(self.space.latin_hypercube(count, self.rng))
+            rates = self.options.log_share * np.log1p(np.minimum(self.space.spans, _MOST_SPAN)) + 1e-30
+            self._queue.extend(np.expm1(rates * units) / np.expm1(rates))
+            if len(self.history) == 0:
+                self._queue[0] = 0.5 + self.options.first_spread * (units[0] - 0.5)
         return self._queue.popleft()
 
     def _repair(self) -> tuple[Floats, int]:

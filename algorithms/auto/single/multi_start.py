@@ -78,11 +78,13 @@ class MultiStart:
         tolerance = self._tolerance(leader)
         if candidate := self._probe(leader, max(leader.gain_rate, tolerance)):
             return candidate
-        active = [region for region in others if self._may_catch_up(region, leader)]
-        if leader.gain_rate > tolerance and (leader.sees_feasible or self._may_catch_up(leader, None)):
-            active.insert(0, leader)
-        for region in active:
-            if len(region.candidates) < 2 * self._dimension + 2 and (candidate := region.propose()):
+        active = {
+            region: worth for region in others if (worth := self._worth(region, leader)) < region.gain_rate
+        }
+        if leader.gain_rate > tolerance and (leader.sees_feasible or leader.gain_rate > self._worth(leader)):
+            active = {leader: tolerance} | active
+        for region, worth in active.items():
+            if len(region.candidates) < 2 * self._dimension + 2 and (candidate := region.propose(worth)):
                 return candidate
         if active and not self.history.pending:
             return None
@@ -130,18 +132,20 @@ class MultiStart:
         options = self.options
         if not leader.sees_feasible:
             return leader.tolerance
-        late = self.history.designs_left < max(options.restart_cost * leader.designs, 3 * self._dimension + 8)
+        late = self.history.designs_left < max(
+            options.restart_cost * leader.designs, 1.5 * self._dimension + 4
+        )
         return leader.tolerance * max((not late) * options.tolerance_decay**self.restarts, options.finest)
 
-    def _may_catch_up(self, region: TrustRegion, leader: TrustRegion | None) -> bool:
-        """Whether a region, at its present rate, would beat the best value from a basin of its own."""
+    def _worth(self, region: TrustRegion, leader: TrustRegion | None = None) -> float:
+        """The gain a design at which a region would beat the best value; inf in the leader's basin."""
         best, options = self.archive.best_value, self.options
         if leader is not None:
             if self._distance(region, leader.centre) < options.same_basin * math.sqrt(self._dimension):
-                return False
+                return math.inf
             best = min(best, leader.value if leader.sees_feasible else math.inf)
         horizon = min(options.horizon * (self._dimension + 5), self.history.designs_left + 1)
-        return region.gain_rate - max(region.value - best, 0.0) / horizon > region.tolerance
+        return region.tolerance + max(region.value - best, 0.0) / horizon
 
     def _probe(self, leader: TrustRegion, to_beat: float) -> Candidate | None:
         """A global probe, if there is credit and it is expected to gain more than a local design would."""

@@ -16,7 +16,7 @@ def optimistic_step(problem: Subproblem, optimism: Floats, merit: Merit) -> Solu
     """The optimum of the lower confidence bound, sought from the best of some points round the centre."""
     pool = problem.draw(problem.centre, 10 ** problem.rng.uniform(-2, 0, (_DRAWS, 1)), _DRAWS)
     forecast = problem.models.predict(pool)
-    bounds = merit(forecast.mean) - np.sqrt(np.nan_to_num(forecast.error) ** 2 @ optimism**2)
+    bounds = merit(forecast.mean) - forecast.error_of_sum(optimism)
     return best_step(problem, optimism, pool[bounds.argmin()])
 
 
@@ -30,9 +30,7 @@ def best_step(problem: Subproblem, optimism: Floats | None = None, start: Floats
     pool = _roundings(space, relaxed.unit, problem.centre, problem.rng)
     forecast = models.predict(pool, errors=optimism is not None)
     y, merit = forecast.mean, problem.merit(relaxed)
-    granted = (
-        np.zeros(len(pool)) if optimism is None else np.sqrt(np.nan_to_num(forecast.error) ** 2 @ optimism**2)
-    )
+    granted = np.zeros(len(pool)) if optimism is None else forecast.error_of_sum(optimism)
     bonus = granted - 10 * problem.objective_scale * (forecast.failure > 0.5)
 
     if discrete[space.free].all():

@@ -14,7 +14,7 @@ from algorithms.auto.single.merit import Merit
 from algorithms.solvers import exact_penalty
 from algorithms.task import Task
 
-_PROBES = 12
+_PROBES, _NEAR = 12, 0.02
 
 
 @dataclass(frozen=True)
@@ -63,11 +63,12 @@ class Subproblem:
             2 * float(np.median(spacing[spacing > 0])) if spacing.any() else 1.0, 0.25
         )
 
-        forecast = models.predict(
-            np.vstack([centre, self.draw(centre, min(1.0, 0.5 / radius), _PROBES)]), errors=False
-        )
+        offsets = self.draw(centre, min(1.0, 0.5 / radius), _PROBES) - centre
+        forecast = models.predict(centre + np.vstack([0 * centre, offsets, _NEAR * offsets]), errors=False)
         y = forecast.mean
-        change = np.sqrt(((y[1:] - y[0]) ** 2).mean(axis=0) * max(n, 1))
+        far, near = np.hypot.reduce((y[1:] - y[0]).reshape(2, _PROBES, -1), 1) * (max(n, 1) / _PROBES) ** 0.5
+        # Beside a pole, such as a stress at a thickness of 0, any violation would look small.
+        change = np.minimum(far, 2 * near / _NEAR)
         #: The models' outputs at the centre, and how much they vary over the region, (K,).
         self.base, self.scales = y[0], np.fmax(change, 1e-12 * np.abs(y[0]))
         self.scales[~(self.scales > 0)] = 1.0

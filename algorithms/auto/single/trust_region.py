@@ -2,6 +2,7 @@
 
 import math
 from collections import deque
+from statistics import median_high
 
 import numpy as np
 from scipy.special import ndtri
@@ -29,7 +30,7 @@ class TrustRegion:
         self.history, self.task, self.space = archive.history, archive.task, archive.task.space
         self.radius = self.options.radius * math.sqrt(self.space.free_count)
         self.candidates: list[Candidate] = []
-        #: The outputs (K,) predicted at the centre; the last step's predicted gain, and if it was feasible.
+        #: The outputs (K,) predicted at the centre; the last step's predicted gain; if either is feasible.
         self.centre_outputs: Floats = self.history.y[centre].copy()
         self.predicted_gain, self.sees_feasible = math.inf, False
         #: How many designs it has had.
@@ -64,17 +65,15 @@ class TrustRegion:
     @property
     def gain_rate(self) -> float:
         """What the next design is likely to gain: the recent mean, within what the models allow."""
-        trail, optimistic = self._trail, sorted(self._optimistic_gains)
+        trail, optimistic = self._trail, list(self._optimistic_gains)
         if self._unpaid > 4 * self.space.free_count + 20:
             # Free calls alone keep rejecting its steps, and the budget would never end that.
             return 0.0
         if len(trail) < 3:
-            return optimistic[len(optimistic) // 2]
+            return median_high(optimistic)
         recent = float(self.merit(trail[0]) - self.merit(trail[-1])) / len(trail)
-        hope = (
-            self.options.hope * (1 if len(trail) == trail.maxlen else 10) * optimistic[len(optimistic) // 2]
-        )
-        return min(max(recent, hope), 10 * optimistic[-1])
+        hope = self.options.hope * (1 if len(trail) == trail.maxlen else 10) * median_high(optimistic)
+        return min(max(recent, hope), max(optimistic[1:]))
 
     def move_to(self, design: int, outputs: Floats) -> None:
         """Carry on from a better design that was found elsewhere."""
@@ -94,8 +93,8 @@ class TrustRegion:
         self.models.refresh(self.archive.rows, self.history.unit[design].copy(), self._metric, self._latest)
         return self.models
 
-    def propose(self) -> Candidate | None:
-        """The optimum of a lower confidence bound, if that is a new design.
+    def propose(self, worth: float) -> Candidate | None:
+        """The optimum of a lower confidence bound, if that is a new design that may gain `worth`.
 
         Side by side, one step leads and follows the models closely. The others vary in length and optimism.
         """
@@ -113,6 +112,10 @@ class TrustRegion:
         if leads:
             self._update_merit(problem, step, predicted)
         gain = max(self.value - float(self.merit(predicted)) + step.bonus, 0.0)
+        if gain < worth and not self.candidates:
+            self._optimistic_gains.append(gain)
+            self._gained = False
+            return None
         least, most = (share * gain for share in options.margin_costs)
         candidate = self._candidate(
             problem, problem.with_margins(step, self.merit, options.margin, least, most)
@@ -187,12 +190,12 @@ class TrustRegion:
         self.refresh(self.centre)
         self._backtrack()
         weights = lagrangian_weights(self.task, self.merit.weights)
-        curvature = self.models.curvature(np.nan_to_num(self.centre_outputs), weights)
+        centre = self.history.unit[self.centre].copy()
+        curvature = self.models.curvature(centre, np.nan_to_num(self.centre_outputs), weights)
         if 0 < curvature.trace() < np.inf and self.options.shaped:
             values, axes = np.linalg.eigh(curvature)
             values = np.maximum(values / values.max(), 1 / _MOST_CONDITION)
             self._metric = (axes * (values / values.mean())) @ axes.T
-        centre = self.history.unit[self.centre].copy()
         problem = Subproblem(self.models, centre, radii * self.radius, self.rng, self._metric)
         self.centre_outputs, problem.multipliers = problem.base, self._multipliers
         return problem
@@ -204,8 +207,8 @@ class TrustRegion:
         self.merit = Merit(self.task, np.max([weights, eased, self._least_weights], axis=0))
         self.predicted_gain = self.value - float(self.merit(predicted))
         solver_error = 1e-3 * problem.scales[self.task.constraint_outputs]
-        self.sees_feasible = not (self.task.excess(predicted) > solver_error).any()
-        self._multipliers = step.multipliers * self.sees_feasible
+        broken = (self.task.excess(np.array([predicted, self.centre_outputs])) > solver_error).any(axis=1)
+        self.sees_feasible, self._multipliers = not broken.all(), step.multipliers * (not broken[0])
 
     def _backtrack(self) -> None:
         """Go back from a centre that lies on a plateau of a broken constraint, or that is likely to fail."""

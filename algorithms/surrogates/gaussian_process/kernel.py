@@ -17,6 +17,8 @@ from algorithms.arrays import Floats
 # Correlations further out are 0 to working precision, and would only make slow subnormal numbers.
 _MOST_DECAY = 80.0
 _LEAST_LINEAR = 0.3
+#: A power of 2 so small that `log_scaled` changes no digit.
+NO_SPAN = 2.0**-100
 
 
 class Term(IntEnum):
@@ -52,6 +54,15 @@ class Kernel:
         tie = np.eye(len(Term))
         tie[Term.LINEAR, Term.SQUARES : Term.GAUSSIAN] = _LEAST_LINEAR / max(len(self.metric), 1)
         return tie
+
+
+def log_scaled(x: Floats, spans: Floats) -> tuple[Floats, Floats]:
+    """ln(1 + s x) / ln(1 + s) for x (..., F) in the unit cube, and its derivative; odd outside the cube.
+
+    With s = high / low - 1, that is the variable's logarithm, again from 0 to 1. With `NO_SPAN` it is x.
+    """
+    stretched, whole = spans * np.abs(x), np.log1p(spans)
+    return np.copysign(np.log1p(stretched) / whole, x), spans / whole / (1 + stretched)
 
 
 def polynomial_features(z: Floats, u: Floats, squares: Floats) -> Floats:

@@ -14,6 +14,7 @@ from algorithms.surrogates.gaussian_process.kernel import (
     Term,
     feature_terms,
     gaussian,
+    log_scaled,
     matern,
     polynomial_features,
     squared_distances,
@@ -30,7 +31,7 @@ class ProcessStack:
         self.process = np.repeat(np.arange(count), widths)
         self.column = np.concatenate([np.arange(width) for width in widths])
         self.terms = feature_terms(inputs)
-        self.centre, self.axis_weights = np.zeros((2, count, inputs))
+        self.spans, self.centre, self.axis_weights = np.zeros((3, count, inputs))
         self.metric, self.features = (
             np.zeros((count, inputs, inputs)),
             np.zeros((count, size, 3 * inputs + 1)),
@@ -58,7 +59,11 @@ class ProcessStack:
         self.shares[slot], self.rates[slot] = p.kernel.tie @ p.kernel.shares, p.kernel.rates
         self.beta[slot, :, :columns] = (p.features * self.shares[slot, self.terms]).T @ p.alpha
         self.centre[slot], self.scale[slot], self.trend_root[slot] = p.centre, p.scale, p.trend_root
-        self.metric[slot], self.axis_weights[slot] = p.kernel.metric, p.axis_weights
+        self.spans[slot], self.metric[slot], self.axis_weights[slot] = (
+            p.spans,
+            p.kernel.metric,
+            p.axis_weights,
+        )
         self.level[own], self.deviation[own] = p.level, p.deviation
         self.pivot[own], self.width[own] = p.pivot, p.width
 
@@ -108,16 +113,19 @@ class ProcessStack:
         stack.white_trend = ones * stack.trend_root[:, None, None]
         return stack
 
-    def curvature(self, weights: Floats) -> Floats:
-        """The expected size (F, F) of the Hessian of the sum of the warped outputs times `weights`."""
+    def curvature(self, x: Floats, weights: Floats) -> Floats:
+        """The expected size (F, F) of the Hessian at x (F,) of the warped outputs' sum with `weights`."""
         shares, rates = self.shares.T, self.rates.T
         bending = shares[Term.SQUARES : Term.GAUSSIAN].sum(axis=0) + shares[Term.NEAR_NOISE]
         bending += shares[Term.GAUSSIAN] * rates[0] ** 2 + shares[Term.MATERN] * rates[1] ** 2
         sizes = np.bincount(self.process, np.abs(weights) * self.deviation) * np.sqrt(bending) / self.scale**2
-        return np.tensordot(sizes, self.metric @ self.metric.swapaxes(1, 2), 1)
+        metric = self.metric * log_scaled(x, self.spans)[1][..., None]
+        return np.tensordot(sizes, metric @ metric.swapaxes(1, 2), 1)
 
     def _features(self, slots: Ints | slice, x: Floats) -> Floats:
-        z = (x - self.centre[slots, None]) / self.scale[slots, None, None]
+        z = (log_scaled(x, self.spans[slots, None])[0] - self.centre[slots, None]) / self.scale[
+            slots, None, None
+        ]
         return polynomial_features(z, z @ self.metric[slots], z * z * self.axis_weights[slots, None])
 
     def _nonpolynomial(self, slots: Ints | slice, left: Floats, right: Floats) -> Floats:

@@ -12,7 +12,7 @@ import numpy as np
 
 from algorithms.arrays import Floats, Ints
 from algorithms.surrogates.forecast import LARGEST_WARPED
-from algorithms.surrogates.gaussian_process.kernel import Term, gaussian, matern
+from algorithms.surrogates.gaussian_process.kernel import Term, gaussian, log_scaled, matern
 from algorithms.surrogates.gaussian_process.stack import ProcessStack
 
 
@@ -30,6 +30,7 @@ class Surface:
         self._process, self._column = np.searchsorted(slots, stack.process[outputs]), stack.column[outputs]
         inputs, scale, shares = stack.centre.shape[1], stack.scale[slots, None, None], stack.shares[slots]
         self._centre, self._metric = stack.centre[slots, None], stack.metric[slots] / scale
+        self._spans = stack.spans[slots, None]
         self._shares, self._rates = shares.T[..., None, None], stack.rates[slots].T[..., None, None]
         features, axis_weights = stack.features[slots], stack.axis_weights[slots, None] / scale**2
         self._u, self._norms = features[..., inputs : 2 * inputs], features[:, None, :, -1]
@@ -62,7 +63,8 @@ class Surface:
     def __call__(self, x: Floats) -> tuple[Floats, Callable[[Floats | None], Floats]]:
         """The values (K + 1,), and a function for their gradients (K + 1, F) or a weighted sum of those."""
         shares, rates, (n, inputs) = self._shares, self._rates, self._u.shape[1:]
-        offset = x - self._centre
+        scaled, by_input = log_scaled(x, self._spans)
+        offset = scaled - self._centre
         u = offset @ self._metric
         inner, norm = u @ self._u.swapaxes(1, 2), (u * u).sum(axis=2, keepdims=True)
         squared = np.abs(norm + self._norms - 2 * inner)
@@ -91,6 +93,7 @@ class Surface:
             ) * u
             by_x = by_u @ self._metric.swapaxes(1, 2) + weights[..., n : n + inputs]
             by_x += 2 * weights[..., n + inputs : -1] * offset
+            by_x *= by_input
             last: Floats = by_x[:, -1].sum(axis=0)
             if factors is not None:
                 return last

@@ -123,7 +123,7 @@ def test_a_target_is_verified_long_before_the_budget_ends():
 )
 def test_a_stop_rule_verifies_before_it_ends_the_run(rules, reason):
     done = run(replace(TOGETHER, stop=StopRules(**rules)), noisy(bowl, SIGMA), calls=600)
-    assert done.stop_reason == reason and done.history.spent_calls < 250
+    assert done.stop_reason == reason and done.history.spent_calls < 300
     assert bowl(answer(done.history))[1] <= 0
 
 

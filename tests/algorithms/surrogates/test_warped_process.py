@@ -12,8 +12,8 @@ from algorithms.surrogates.warp import candidate_warps
 X, TRIED = np.random.default_rng(0).random((2, 60, 4))
 
 
-def fitted(y, x=X, alignment=None, fits=3):
-    model = WarpedProcess(alignment=alignment)
+def fitted(y, x=X, alignment=None, fits=3, spans=None):
+    model = WarpedProcess(alignment=alignment, spans=spans)
     for _ in range(fits):
         model.fit(x, y.reshape(len(x), -1))
     return model.posterior
@@ -50,6 +50,14 @@ def test_an_output_that_spans_many_decades_is_predicted_to_a_share_of_itself():
     np.testing.assert_allclose(predicted, np.exp(5 * TRIED.sum(axis=1)), rtol=0.05)
 
 
+@pytest.mark.parametrize(
+    "function", [lambda size: size[:, 0] / size[:, 1] / size[:, 2] ** 3, lambda size: size @ [1, 2, 3, 4]]
+)
+def test_a_power_law_and_a_plane_each_get_the_scale_of_inputs_that_makes_them_exact(function):
+    stack = ProcessStack([fitted(function(1 + 50 * X[:14]), X[:14], spans=np.full(4, 50.0))])
+    np.testing.assert_allclose(stack.predict(TRIED).at(0.0)[:, 0], function(1 + 50 * TRIED), rtol=0.01)
+
+
 def test_values_tied_at_the_bottom_get_no_warp_that_is_steep_there():
     allowed = candidate_warps(np.array([1e-82, 1e-17, 1e-17, 0.1, 0.15, 0.2, 0.9, 2.0])[:, None])[2]
     assert np.flatnonzero(allowed).tolist() == [0]
@@ -61,7 +69,7 @@ def test_a_learnt_rotation_predicts_an_oblique_ridge_far_better():
     for alignment in (None, 0.7):
         stack = ProcessStack([fitted(np.sin(3 * X @ direction), alignment=alignment, fits=8)])
         errors.append(np.abs(stack.predict(TRIED).at(0.0)[:, 0] - np.sin(3 * TRIED @ direction)).mean())
-    stiffest = np.linalg.eigh(stack.curvature(np.ones(1)))[1][:, -1]
+    stiffest = np.linalg.eigh(stack.curvature(stack.centre[0], np.ones(1)))[1][:, -1]
     assert errors[1] < 0.05 * errors[0]
     assert abs(stiffest @ direction) == pytest.approx(np.linalg.norm(direction), rel=1e-3)
 
@@ -94,7 +102,11 @@ def test_a_step_that_raises_the_loss_is_undone(monkeypatch):
 
 def test_a_stack_agrees_with_its_members_and_its_surface():
     pair = np.column_stack([wavy(X), wavy(X[:, ::-1])])
-    members = [fitted(pair), fitted(np.exp(3 * wavy(X[:25])), X[:25], 0.7), fitted(np.full(60, 7.0))]
+    on_logs = fitted(
+        np.exp(3 * wavy(np.log1p(20 * X[:25]) / 3)), X[:25], 0.7, spans=np.array([20, 20, 20, 0])
+    )
+    members = [fitted(pair), on_logs, fitted(np.full(60, 7.0))]
+    assert on_logs.spans[0] == 20
     stack, weights = ProcessStack(members), np.array([1e9, 0, 1, 0])
     prediction, surface = stack.predict(TRIED), Surface(stack, np.arange(4), weights)
     alone = np.hstack([ProcessStack([member]).predict(TRIED).at(1.0) for member in members])

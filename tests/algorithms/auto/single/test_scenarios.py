@@ -50,6 +50,20 @@ def test_a_quarter_of_the_box_that_fails_is_learnt_and_avoided(bad, seed):
     assert ((late[:, 0] > 0.5) & (late[:, 1] < 0.5)).mean() < 0.13
 
 
+@pytest.mark.parametrize("seed", [1, 2])
+def test_sizes_that_may_be_almost_0_under_a_deflection_that_blows_up_there(seed):
+    loads = np.array([61.0, 37.0, 19.0, 7.0])
+    task = task_of([Variable(1e-4, 20.0)] * 4, sources=(Source((0, 1)),))
+    history = run(task, lambda x: np.array([x.sum(), loads @ x**-3 - 1]), calls=60, seed=seed).history
+    assert answer(history).sum() == pytest.approx((loads**0.25).sum() ** (4 / 3), rel=0.01)
+
+
+def test_a_converged_region_leaves_the_budget_to_other_basins():
+    history = run(task_of(sources=(Source((0, 1), noisy=False),)), bowl, calls=100).history
+    at_the_optimum = np.abs(history.x - answer(history)).max(axis=1) < 1e-3
+    assert at_the_optimum[:30].any() and at_the_optimum[30:80].mean() < 0.3
+
+
 def test_an_optimum_at_the_edge_of_a_failing_region_is_approached():
     def outputs(x):
         return np.array([np.nan if x[0] < 0.4 else bowl(x)[0]])
