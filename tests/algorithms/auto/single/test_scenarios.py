@@ -54,7 +54,7 @@ def test_a_quarter_of_the_box_that_fails_is_learnt_and_avoided(bad, seed):
 def test_sizes_that_may_be_almost_0_under_a_deflection_that_blows_up_there(seed):
     loads = np.array([61.0, 37.0, 19.0, 7.0])
     task = task_of([Variable(1e-4, 20.0)] * 4, sources=(Source((0, 1)),))
-    history = run(task, lambda x: np.array([x.sum(), loads @ x**-3 - 1]), calls=60, seed=seed).history
+    history = run(task, lambda x: np.array([x.sum(), loads @ x**-3 - 1]), calls=30, seed=seed).history
     assert answer(history).sum() == pytest.approx((loads**0.25).sum() ** (4 / 3), rel=0.01)
 
 
