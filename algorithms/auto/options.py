@@ -2,6 +2,7 @@
 
 D is the number of free variables. Lengths are in the unit cube, for each variable: a radius is sqrt(D) times
 the figure. The priors of the Gaussian process are in `surrogates/gaussian_process/process.py`.
+Guards against rounding and bounds on memory stay beside the code that they protect.
 """
 
 from dataclasses import dataclass
@@ -23,7 +24,7 @@ class Effort:
 
 @dataclass(frozen=True)
 class Options:
-    """The main constants of the search for one objective, and the switches of its ablation."""
+    """The constants that steer the search for one objective, and the switches of its ablation."""
 
     # Effort, by the seconds between two results: a call's measured time over the number of workers.
     light: Effort = Effort(trials=1, window=0.6, shared_beyond=0)
@@ -40,6 +41,8 @@ class Options:
     #: An evaluator of usual cost gets 2 + this times D samples; cheaper ones get more, by this power of cost.
     samples: float = 0.6
     samples_by_cost: float = 0.75
+    #: The first region opens once this share of the samples has ended.
+    samples_awaited: float = 0.7
     #: An evaluator of constraints screens the samples if it costs at most this share of a design, until it
     #: has wasted the second share of one. Later it does so if it costs the third share of the next calls.
     screen_cost: float = 0.1
@@ -97,12 +100,21 @@ class Options:
     #: A constraint's weight in the merit is this times its multiplier, plus the floor on its own scale.
     weight_factor: float = 1.5
     weight_floor: float = 0.6
+    #: An output's scale is its change over the region, but at most this times what its slope would give.
+    scale_by_slope: float = 2.0
+    #: A predicted violation below this share of the constraint's scale is the solver's inaccuracy.
+    solver_error: float = 1e-3
+    #: A constraint is flat if three centres break it by amounts within this ratio. Its weight then rises.
+    flat_ratio: float = 1.02
+    flat_weight: float = 10.0
     #: Deviations that a step keeps inside the limits, and the least and most of its gain that this may cost.
     margin: float = 0.7
     margin_costs: tuple[float, float] = (0.03, 0.4)
     #: Steps keep the chance of a failed call below this, and go this share of the way to a bound that fails.
     failure_limit: float = 0.35
     to_failing_bound: float = 0.85
+    #: A region leaves a centre, accepted with calls skipped, whose chance of failing is above this.
+    failing_centre: float = 0.6
     #: A value on a bound counts as a failure if it is this many times the range of the others away from them.
     pole: float = 30.0
 
@@ -113,15 +125,23 @@ class Options:
     tolerance: float = 1e-5
     tolerance_decay: float = 0.5
     finest: float = 1e-5
-    #: The share of its optimistic gain that a region is expected to make although it has lately made none.
+    #: It must also gain this share of its centre's penalty.
+    penalty_tolerance: float = 2e-3
+    #: The share of its optimistic gain that a region is expected to make although it has lately made none,
+    #: and that share during its first D + 5 steps.
     hope: float = 0.03
+    early_hope: float = 0.3
     #: A region goes on if it would catch up with the best in this times D + 5 designs.
     horizon: float = 2.0
     #: Regions this close have met.
     same_basin: float = 0.03
-    #: Whether there are restarts. They wait once the budget left is this share of the best region's.
+    #: Whether there are restarts. They wait once the budget left is this share of the best region's,
+    #: or the second figure times D, plus 4.
     restarts: bool = True
     restart_cost: float = 0.3
+    polishing: float = 1.5
+    #: A restart is the farthest of so many random designs.
+    restart_draws: int = 8
     #: Global probes for each local design: at first, and at least and most as they fail or succeed.
     probe_share: float = 0.25
     probe_shares: tuple[float, float] = (0.5, 8.0)
@@ -133,11 +153,16 @@ class Options:
     probe_radius: float = 0.15
     distant_radius: float = 0.6
     probe_optimism: float = 1.0
+    #: The mutants in a probe's pool, their longest step, and the share whose variables jump anywhere.
     mutants: int = 200
+    mutation: float = 0.4
+    jumps: float = 0.4
 
     # Calls and verification.
     #: The score below which a call of usual cost is skipped; see `CallPlanner`.
     call_threshold: float = 0.17
+    #: The share of the workers that the calls of a leading step or a verification may take at once.
+    urgent_share: float = 0.75
     #: The share of the spending on verifications, and the share for each worker once a region has settled,
     #: which is when it gains less than `settled` times its tolerance.
     verification_share: float = 0.06
@@ -145,6 +170,9 @@ class Options:
     settled: float = 30.0
     #: The predicted chance that a design which is meant to become the answer breaks a limit.
     verification_risk: float = 0.03
+    #: The share of its gain that its margins may cost. They double if it breaks one, else fall by this.
+    verification_cost: float = 0.2
+    caution_decay: float = 1.5
     #: `stop.converged` waits for this many restarts, then for this share of the spending without gain.
     converged_restarts: int = 2
     converged_patience: float = 0.4

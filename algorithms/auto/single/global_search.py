@@ -18,8 +18,6 @@ from algorithms.auto.single.rounding import best_step, optimistic_step
 from algorithms.auto.single.subproblem import Subproblem
 from algorithms.auto.single.trust_region import TrustRegion
 
-_DRAWS = 8
-
 
 class GlobalSearch:
     """Its models rest on designs that lie well apart, so they smooth over ripples and local minima."""
@@ -55,16 +53,15 @@ class GlobalSearch:
 
     def restart(self, incumbent: int) -> Candidate | None:
         """A start that is far from other designs: by turns one of the whole box and a mutant."""
-        centre, space = self._refresh(incumbent), self.space
+        centre, space, count = self._refresh(incumbent), self.space, self.options.restart_draws
         self._restarts += 1
         pool = (
-            space.to_unit(space.uniform(_DRAWS, self.rng))
+            space.to_unit(space.uniform(count, self.rng))
             if self._restarts % 2
-            else self._mutants(centre, _DRAWS)
+            else self._mutants(centre, count)
         )
-        unit = pool[
-            np.argmax(self._gaps(pool) * (1.01 - self.models.predict(pool, errors=False).failure) ** 2)
-        ]
+        working = 1.01 - self.models.predict(pool, errors=False).failure
+        unit = pool[np.argmax(self._gaps(pool) * working**2)]
         problem = Subproblem(self.models, unit, self.options.probe_radius * self._diagonal, self.rng)
         merit = Merit(self.task, problem.objective_scale / problem.scales[self.task.constraint_outputs])
         candidate = self._candidate(unit, MeritGain(merit, float(merit(problem.base))), Reason.RESTART)
@@ -84,9 +81,9 @@ class GlobalSearch:
         moved = rng.random((count, space.dimension)) < share
         if space.free.any():
             moved[np.arange(count), rng.choice(np.flatnonzero(space.free), count)] = True
-        steps = 0.4 * 0.1 ** rng.random((count, 1)) * rng.standard_normal(moved.shape)
+        steps = self.options.mutation * 0.1 ** rng.random((count, 1)) * rng.standard_normal(moved.shape)
         anywhere = space.to_unit(space.uniform(count, rng))
-        jumps = space.label | (rng.random((count, 1)) < 0.4)
+        jumps = space.label | (rng.random((count, 1)) < self.options.jumps)
         pool = np.where(moved, np.where(jumps, anywhere, centre + steps), centre)
         valid: Floats = space.to_unit(space.from_unit(pool))
         return np.where((valid == centre).all(axis=1, keepdims=True), anywhere, valid)

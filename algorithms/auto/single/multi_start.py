@@ -52,9 +52,8 @@ class MultiStart:
     def models_near(self, design: int) -> OutputModels:
         """Up-to-date models that are faithful round a design."""
         if self.regions:
-            return min(self.regions.values(), key=lambda region: self._distance(region, design)).refresh(
-                design
-            )
+            nearest = min(self.regions.values(), key=lambda region: self._distance(region, design))
+            return nearest.refresh(design)
         self.start.models.refresh(self.archive.rows, self.history.unit[design].copy())
         return self.start.models
 
@@ -69,7 +68,11 @@ class MultiStart:
     def propose(self) -> Candidate | None:
         """A new design; None if the space has none left, or the regions that were asked had none."""
         start, incumbent = self.start, self.incumbent
-        if incumbent is None or start.begun < start.size or start.done < 0.7 * min(start.size, start.begun):
+        if (
+            incumbent is None
+            or start.begun < start.size
+            or start.done < self.options.samples_awaited * start.size
+        ):
             return start.propose()
         if not self.regions:
             best = start.best()
@@ -132,9 +135,8 @@ class MultiStart:
         options = self.options
         if not leader.sees_feasible:
             return leader.tolerance
-        late = self.history.designs_left < max(
-            options.restart_cost * leader.designs, 1.5 * self._dimension + 4
-        )
+        needed = max(options.restart_cost * leader.designs, options.polishing * self._dimension + 4)
+        late = self.history.designs_left < needed
         return leader.tolerance * max((not late) * options.tolerance_decay**self.restarts, options.finest)
 
     def _worth(self, region: TrustRegion, leader: TrustRegion | None = None) -> float:

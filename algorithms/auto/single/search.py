@@ -144,7 +144,9 @@ class SingleObjectiveSearch(ConvergingAlgorithm):
         )
         # Sequential calls save the most, but with spare workers the urgent ones run side by side.
         urgent = candidate.leads or candidate.purpose is Purpose.VERIFY
-        at_once = math.ceil(self.history.allowance.workers * 0.75) if urgent else 1
+        at_once = (
+            math.ceil(self.history.allowance.workers * self.archive.options.urgent_share) if urgent else 1
+        )
         if candidate.leads and self._room_for_all_calls:
             purpose = Purpose.SAMPLE
         plan = self.planner.plan(candidate.design, candidate.forecast, candidate.gain, purpose, at_once)

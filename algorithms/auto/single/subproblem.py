@@ -68,7 +68,7 @@ class Subproblem:
         y = forecast.mean
         far, near = np.hypot.reduce((y[1:] - y[0]).reshape(2, _PROBES, -1), 1) * (max(n, 1) / _PROBES) ** 0.5
         # Beside a pole, such as a stress at a thickness of 0, any violation would look small.
-        change = np.minimum(far, 2 * near / _NEAR)
+        change = np.minimum(far, self.options.scale_by_slope * near / _NEAR)
         #: The models' outputs at the centre, and how much they vary over the region, (K,).
         self.base, self.scales = y[0], np.fmax(change, 1e-12 * np.abs(y[0]))
         self.scales[~(self.scales > 0)] = 1.0

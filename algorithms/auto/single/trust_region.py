@@ -60,7 +60,8 @@ class TrustRegion:
         """The gain below which a step is worth less than a restart."""
         size = abs(float(np.nan_to_num(self.centre_outputs[self.task.objective_outputs[0]])))
         scale = min(size, self._spread or size) + 1e-6 * self._spread
-        return self.options.tolerance * scale + 2e-3 * float(self.merit.penalty(self.centre_outputs))
+        penalty = float(self.merit.penalty(self.centre_outputs))
+        return self.options.tolerance * scale + self.options.penalty_tolerance * penalty
 
     @property
     def gain_rate(self) -> float:
@@ -72,8 +73,8 @@ class TrustRegion:
         if len(trail) < 3:
             return median_high(optimistic)
         recent = float(self.merit(trail[0]) - self.merit(trail[-1])) / len(trail)
-        hope = self.options.hope * (1 if len(trail) == trail.maxlen else 10) * median_high(optimistic)
-        return min(max(recent, hope), max(optimistic[1:]))
+        hope = self.options.hope if len(trail) == trail.maxlen else self.options.early_hope
+        return min(max(recent, hope * median_high(optimistic)), max(optimistic[1:]))
 
     def move_to(self, design: int, outputs: Floats) -> None:
         """Carry on from a better design that was found elsewhere."""
@@ -134,11 +135,11 @@ class TrustRegion:
         step = best_step(problem)
         self._update_merit(problem, step, problem.predict(step.unit))
         deviations = -ndtri(self.options.verification_risk / (int(np.count_nonzero(step.multipliers)) or 1))
-        spare = 2 * self.tolerance + 0.2 * max(self.predicted_gain, 0.0)
+        spare = 2 * self.tolerance + self.options.verification_cost * max(self.predicted_gain, 0.0)
         step = problem.with_margins(step, self.merit, self._caution * deviations, self._caution * spare)
         candidate, gain = self._candidate(problem, step), ImprovementGain(self.task, self.archive.best_value)
         if candidate is None or not gain(candidate.forecast.mean)[0]:
-            self._caution = max(self._caution / 1.5, 1.0)
+            self._adjust_caution(broken=False)
             return None
         candidate.gain, candidate.purpose = gain, Purpose.VERIFY
         return candidate
@@ -163,9 +164,12 @@ class TrustRegion:
         elif candidate.leads:
             self._trail.append(self._trail[-1] if self._trail else self.centre_outputs)
         if candidate.purpose is Purpose.VERIFY:
-            self._caution = 2 * self._caution if (task.excess(y) > 0).any() else max(self._caution / 1.5, 1.0)
+            self._adjust_caution(broken=bool((task.excess(y) > 0).any()))
         # The models are judged against the centre at the time of the step, which may have moved since.
         self._resize(candidate, float(self.merit(candidate.centre_outputs)) - value)
+
+    def _adjust_caution(self, broken: bool) -> None:
+        self._caution = max(self._caution * (2 if broken else 1 / self.options.caution_decay), 1.0)
 
     def _resize(self, candidate: Candidate, gain: float) -> None:
         options, dimension = self.options, self.space.free_count
@@ -206,7 +210,7 @@ class TrustRegion:
         eased = np.sqrt(weights) * np.sqrt(self.merit.weights)
         self.merit = Merit(self.task, np.max([weights, eased, self._least_weights], axis=0))
         self.predicted_gain = self.value - float(self.merit(predicted))
-        solver_error = 1e-3 * problem.scales[self.task.constraint_outputs]
+        solver_error = self.options.solver_error * problem.scales[self.task.constraint_outputs]
         broken = (self.task.excess(np.array([predicted, self.centre_outputs])) > solver_error).any(axis=1)
         self.sees_feasible, self._multipliers = not broken.all(), step.multipliers * (not broken[0])
 
@@ -215,22 +219,20 @@ class TrustRegion:
         history, models = self.history, self.models
         excess = np.nan_to_num(self.task.excess(history.y[self._centres]))
         least, most = excess[-3:].min(axis=0), excess[-3:].max(axis=0)
-        flat = (least > 0) & (most < 1.02 * least)
+        flat = (least > 0) & (most < self.options.flat_ratio * least)
         sound = np.flatnonzero((excess[:, flat] <= 0).all(axis=1))
         if len(excess) > 3 and flat.any() and self.sees_feasible and len(sound):
             # A flat or yes/no constraint gives no multiplier, so its weight must be raised by hand.
-            self._least_weights[flat] = 10 * np.maximum(self.merit.weights[flat], self._spread / least[flat])
+            weights = np.maximum(self.merit.weights[flat], self._spread / least[flat])
+            self._least_weights[flat] = self.options.flat_weight * weights
             del self._centres[sound[-1] + 1 :]
         # A centre may have been accepted with the calls that fail skipped.
         while len(self._centres) > 1 and models.sentinels.can_fail.any():
-            label, unit = (
-                models.sentinels.with_failure(np.array([self.centre]))[0, -1],
-                history.unit[self.centre],
-            )
+            label = models.sentinels.with_failure(np.array([self.centre]))[0, -1]
+            unit = history.unit[self.centre]
             on_failing_bound = (models.failing_bounds & np.array([unit <= 0, unit >= 1])).any()
-            if label == 0 or not (
-                label == 1 or on_failing_bound or models.predict(unit[None]).failure[0] > 0.6
-            ):
+            likely = models.predict(unit[None], errors=False).failure[0] > self.options.failing_centre
+            if label == 0 or not (label == 1 or on_failing_bound or likely):
                 break
             self._centres.pop()
 

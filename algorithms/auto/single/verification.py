@@ -139,8 +139,7 @@ class Verification:
             return
         y = np.where(np.isnan(measured), predicted, measured)
         violation, value = float(np.fmax(self.task.excess(y), 0.0).sum()), float(self.task.minimised(y)[0])
-        if (violation > 0 or not math.isnan(value)) and not self.archive.sentinels.failed(np.array([design]))[
-            0
-        ]:
+        failed = self.archive.sentinels.failed(np.array([design]))[0]
+        if (violation > 0 or not math.isnan(value)) and not failed:
             entry = (violation, math.inf if math.isnan(value) else value, design)
             self._unverified = sorted([*self._unverified, entry])[:_MOST_UNVERIFIED]
