@@ -44,6 +44,8 @@ class Reader:
     block: str = "last"
     latest: bool = False
     suffixes: str | None = None
+    window: int | str | None = None
+    size: int | None = None
 
     def read(self, path: Path, *, is_only_output: bool = False) -> float:
         """The value in a file, in bounded memory. Raises CallError."""

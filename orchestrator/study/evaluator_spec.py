@@ -324,15 +324,21 @@ class EvaluatorSpec(_Keys):
     @model_validator(mode="after")
     def _one_kind(self) -> Self:
         kinds = [kind for kind in ("python", "command", "problem") if getattr(self, kind) is not None]
-        readers = [name for name, reader in self.outputs.items() if not reader.is_default]
+        readers = [name for name, reader in self.outputs.items() if reader.reads_a_file]
+        vectors = [name for name, reader in self.outputs.items() if reader.size]
         if len(kinds) > 1:
             raise ValueError(f"give one of {' and '.join(kinds)}, not both")
         if self.command is None:
             for key in _COMMAND_KEYS:
                 if getattr(self, key) != type(self).model_fields[key].default:
                     raise ValueError(f"`{key}` belongs to an evaluator with a `command`")
+        if vectors and (self.dakota or self.problem):
+            source = "a Dakota driver" if self.dakota else "a problem"
+            raise ValueError(f"{source} gives one number for each output, so {vectors[0]!r} takes no `size`")
         if readers and kinds and self.command is None:
-            raise ValueError(f"a function returns its outputs, so {readers[0]!r} takes only a name")
+            raise ValueError(
+                f"a function returns its outputs, so {readers[0]!r} takes only a name or a `size`"
+            )
         if readers and self.dakota:
             raise ValueError(
                 f"a Dakota driver returns its outputs in order, so {readers[0]!r} takes only a name"

@@ -1,4 +1,4 @@
-"""The keys that say where one output of a command is found."""
+"""The keys of one output: its size, and where a command leaves it."""
 
 import codecs
 import os
@@ -75,8 +75,12 @@ class ReaderSpec(BaseModel):
     """A regular expression after which reading starts."""
     until: Regex | None = None
     """A regular expression at which reading stops."""
-    pick: Literal["last", "first", "min", "max", "absmax"] = "last"
-    """Which of several values to take."""
+    pick: Literal["last", "first", "min", "max", "absmax", "mean", "rms", "all"] = "last"
+    """What to take of several values. With `size` it is `all`."""
+    window: int | str | None = None
+    """Read only the last values: a share such as 20%, or a number of them."""
+    size: Annotated[int, Field(ge=1, le=100_000)] | None = None
+    """The length of an output that is a vector."""
     encoding: Text | None = None
     """The code page, where it is not Unicode or Windows-1252."""
     block: Literal["last", "first", "all"] = "last"
@@ -92,12 +96,47 @@ class ReaderSpec(BaseModel):
         """Whether the output was given by name alone."""
         return not self.model_dump(exclude_defaults=True)
 
+    @property
+    def reads_a_file(self) -> bool:
+        """Whether it has a key that only a reader can use: any but `size` and the `pick` that this implies."""
+        return bool(self.model_dump(exclude_defaults=True, exclude={"size", "pick"} if self.size else None))
+
     @model_validator(mode="before")
     @classmethod
     def _not_bare(cls, keys: Any) -> Any:
         if isinstance(keys, str):
             raise ValueError("say what this text is: write {regex: '...'}, {file: ...} or {json: ...}")
         return keys
+
+    @model_validator(mode="before")
+    @classmethod
+    def _whole_vector(cls, keys: Any) -> Any:
+        if not isinstance(keys, Mapping) or keys.get("size") is None:
+            return keys
+        return {"pick": "all", **keys}
+
+    @field_validator("size", mode="before")
+    @classmethod
+    def _no_switch(cls, size: Any) -> Any:
+        if isinstance(size, bool):
+            raise ValueError("is the number of values, such as 40")
+        return size
+
+    @field_validator("window", mode="before")
+    @classmethod
+    def _share_or_count(cls, window: Any) -> Any:
+        if window is None:
+            return None
+        text = str(window).strip()
+        if re.fullmatch(r"[0-9]{1,15}", text) and int(text):
+            return int(text)
+        share = re.fullmatch(r"([0-9]*\.?[0-9]+)\s*%", text)
+        if share and 0 < float(share[1]) <= 100:
+            # One spelling, so that a resume sees no change in `20 %`.
+            return f"{float(share[1])!r}".removesuffix(".0") + "%"
+        raise ValueError(
+            "is a share of the values up to 100%, such as 20%, or a whole number of them, such as 50"
+        )
 
     @field_validator("pick", mode="before")
     @classmethod
@@ -156,4 +195,16 @@ class ReaderSpec(BaseModel):
             raise ValueError("`block` chooses among the matches of `after`, so give that too")
         if self.latest and not self.file:
             raise ValueError("`latest` chooses among the files that `file` matches, so give that too")
+        return self
+
+    @model_validator(mode="after")
+    def _vector_or_number(self) -> Self:
+        if self.pick == "all" and self.size is None:
+            raise ValueError("`pick: all` reads a vector, so give its length as `size`")
+        if self.size and self.pick != "all":
+            raise ValueError(
+                f"`size` makes a vector, but `pick: {self.pick}` gives one number: leave one out"
+            )
+        if self.size and isinstance(self.window, int) and self.window != self.size:
+            raise ValueError(f"`window` takes {self.window} values, but `size` is {self.size}")
         return self
