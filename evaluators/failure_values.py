@@ -25,11 +25,14 @@ class FailureValues:
         return cls({name: values for name, values in forms.items() if values})
 
     def judge(self, outcome: Outcome) -> Outcome:
-        """The outcome, or a failed one if an output has such a value."""
+        """The outcome, or a failed one if an output, or any entry of a vector, has such a value."""
         for name, values in self.by_output.items():
-            if (value := outcome.outputs.get(name)) in values:
-                cause = f"{name} is {value:.15g}, which `failure_values` marks as a failure"
-                return Outcome("failed", error=cause, details=outcome.details)
+            measured = outcome.outputs.get(name)
+            for index, value in enumerate(measured if isinstance(measured, list) else [measured]):
+                if value in values:
+                    entry = f"{name}[{index}]" if isinstance(measured, list) else name
+                    cause = f"{entry} is {value:.15g}, which `failure_values` marks as a failure"
+                    return Outcome("failed", error=cause, details=outcome.details)
         return outcome
 
 

@@ -4,10 +4,11 @@ import re
 from collections.abc import Sequence
 from pathlib import Path
 
-from evaluators.call import Outcome
+from evaluators.call import Measured, Outcome
 from evaluators.errors import CallError, hint
 from evaluators.folders.archive import walk
 from evaluators.folders.call_folder import CallFolder
+from evaluators.reading.picking import counted
 from evaluators.reading.provenance import provenance
 from evaluators.reading.reader import Reader
 
@@ -47,7 +48,7 @@ def read_outputs(
     `verbose` adds `sources` to the details: for each output, lines that say where it came from.
     """
     sources: dict[str, list[str]] = {}
-    values: dict[str, float] = {}
+    values: dict[str, Measured] = {}
     errors: dict[str, list[str]] = {}
     nearest: dict[str, list[str]] = {}
     for reader in readers:
@@ -68,8 +69,10 @@ def read_outputs(
     if not errors:
         return Outcome("done", values, details={"sources": sources} if sources else {})
     reasons = [f"cannot read {', '.join(names[:5])} from {error}" for error, names in errors.items()]
+    # The details go into the journal, which a vector's entries would swell.
+    read = {name: counted(len(v)) if isinstance(v, list) else v for name, v in list(values.items())[:50]}
     details = {
-        "read": dict(list(values.items())[:50]),
+        "read": read,
         "nearest": dict(list(nearest.items())[:10]),
         "sources": sources,
     }

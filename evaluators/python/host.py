@@ -36,9 +36,9 @@ def main() -> None:
         os.chdir(folder)
         reply: Any
         if kind == "load":
-            serialised, outputs, has_needs = arguments
+            serialised, outputs, has_needs, sizes = arguments
             try:
-                functions[name] = UserFunction(serialised.load(folder), outputs, has_needs)
+                functions[name] = UserFunction(serialised.load(folder), outputs, has_needs, sizes)
                 reply = functions[name].extras
             except SetupError as error:
                 reply = str(error)

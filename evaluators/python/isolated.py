@@ -102,6 +102,7 @@ class Isolated:
     files: StudyFiles
     outputs: tuple[str, ...]
     has_needs: bool = False
+    sizes: Mapping[str, int] = field(default_factory=dict)
     search_path: tuple[str, ...] = ()
     cpus: float = 1
     env: Mapping[str, str] = field(default_factory=dict)
@@ -160,7 +161,7 @@ class Isolated:
             return None
         first = [] if host.loaded else [(self.files, host.guard.scratch, self.search_path)]
         timeout = self.timeout and max(self.timeout, _LEAST_LOADING_SECONDS)
-        request = ("load", self.name, self.function, self.outputs, self.has_needs)
+        request = ("load", self.name, self.function, self.outputs, self.has_needs, self.sizes)
         reply = self._ask(host, timeout, *first, request)
         if isinstance(reply, tuple):
             host.loaded[self.name] = reply

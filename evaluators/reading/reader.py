@@ -1,31 +1,21 @@
 """Where one output is found, and how it is read."""
 
 import re
-from collections import deque
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import partial
 from itertools import chain
 from pathlib import Path
-from typing import NamedTuple
 
+from evaluators.call import Measured
 from evaluators.errors import CallError
 from evaluators.reading.json_paths import children, json_number, load_json, values_at
 from evaluators.reading.nearest import likely_slip, nearest_lines
 from evaluators.reading.patterns import line_of, number_pattern, search
+from evaluators.reading.picking import Entry, Reading, picked, windowed
 from evaluators.reading.sections import Sections
 from evaluators.reading.tables import cell_number, column_cells
 from evaluators.reading.text import blocks, lines
-
-#: A value's position in the text, and how to parse it: only those that count need be numbers.
-_Entry = tuple[int | None, Callable[[], float]]
-
-
-class Reading(NamedTuple):
-    """A value and its position in the file's text, which JSON does not give."""
-
-    value: float
-    position: int | None
 
 
 @dataclass(frozen=True)
@@ -47,7 +37,7 @@ class Reader:
     window: int | str | None = None
     size: int | None = None
 
-    def read(self, path: Path, *, is_only_output: bool = False) -> float:
+    def read(self, path: Path, *, is_only_output: bool = False) -> Measured:
         """The value in a file, in bounded memory. Raises CallError."""
         return self.find(path, is_only_output=is_only_output).value
 
@@ -55,14 +45,10 @@ class Reader:
         """As `read`, with the place of the value."""
         if self.regex is None and self.column is None:
             values = self._json_values(path, is_only_output)
-            if reading := self._pick((None, partial(json_number, value)) for value in values):
+            if reading := self._pick(lambda: ((None, partial(json_number, value)) for value in values)):
                 return reading
             raise CallError("the list is empty")
-        sections = self._sections(path).read(self.block)
-        if (first := next(sections, None)) is None:
-            raise self._not_found(path, f"nothing matches `after` '{self.after}'", self.after or "")
-        entries = (entry for section in chain([first], sections) for entry in self._entries(*section))
-        if reading := self._pick(entries):
+        if reading := self._pick(partial(self._text_entries, path)):
             return reading
         if self.regex is not None:
             raise self._not_found(path, f"nothing matches '{self.regex}'", self.regex)
@@ -77,9 +63,11 @@ class Reader:
 
     def each_block(self, path: Path) -> Iterator[Reading | None]:
         """What the text after each match of `after` gives alone; None for one that gives no number."""
-        for section in self._sections(path).read("all"):
+        # A window reads each block twice.
+        passes = (self._sections(path).read("all") for _ in range(1 + (self.window is not None)))
+        for copies in zip(*passes, strict=True):
             try:
-                yield self._pick(self._entries(*section))
+                yield self._pick(partial(next, (self._entries(*section) for section in copies)))
             except CallError:
                 yield None
 
@@ -100,7 +88,13 @@ class Reader:
             return Sections(*where, "characters")
         return Sections(*where, "headed rows" if isinstance(self.column, str) else "rows")
 
-    def _entries(self, start: int, text: Iterator[str]) -> Iterator[_Entry]:
+    def _text_entries(self, path: Path) -> Iterator[Entry]:
+        sections = self._sections(path).read(self.block)
+        if (first := next(sections, None)) is None:
+            raise self._not_found(path, f"nothing matches `after` '{self.after}'", self.after or "")
+        return (entry for section in chain([first], sections) for entry in self._entries(*section))
+
+    def _entries(self, start: int, text: Iterator[str]) -> Iterator[Entry]:
         if self.column is None:
             pattern = number_pattern(self.regex)
             for offset, match in search(pattern.regex, text):
@@ -109,17 +103,12 @@ class Reader:
         for cell in column_cells(
             lines(text, start), self.column, one_table=bool(self.after and not self.until)
         ):
-            # The last of rows with labels may be wanted for being their total, but that is no extreme.
+            # The last of rows with labels may be wanted for being their total, but that is not one of them.
             if not cell.is_summary or self.pick == "last":
                 yield cell.position, partial(cell_number, cell, self.suffixes)
 
-    def _pick(self, entries: Iterable[_Entry]) -> Reading | None:
-        if self.pick == "last":
-            entries = deque(entries, maxlen=1)
-        readings = (Reading(abs(parse()) if self.pick == "absmax" else parse(), at) for at, parse in entries)
-        if self.pick in ("first", "last"):
-            return next(readings, None)
-        return (min if self.pick == "min" else max)(readings, key=lambda reading: reading.value, default=None)
+    def _pick(self, entries: Callable[[], Iterator[Entry]]) -> Reading | None:
+        return picked(windowed(entries, self.window), self.pick, self.size)
 
     def _json_values(self, path: Path, is_only_output: bool) -> list[object]:
         data = load_json(path, self.encoding, among_logs=self.file is None)
@@ -128,7 +117,9 @@ class Reader:
         entry = data if is_only_output and not isinstance(data, dict) else children(data, self.name)[0]
         values = values_at(entry, "$") if isinstance(entry, list) else [entry]
         if len(values) > 1 and self.pick == "last":
-            raise CallError(f"it is a list of {len(values)} values: say which with `json` and `pick`")
+            raise CallError(
+                f"it is a list of {len(values)} values: say which with `json` and `pick`, or give `size`"
+            )
         return values
 
     def _not_found(self, path: Path, message: str, pattern: str) -> CallError:

@@ -4,6 +4,7 @@ import codecs
 import os
 import re
 from collections.abc import Mapping
+from decimal import Decimal
 from pathlib import PurePosixPath
 from typing import Annotated, Any, Literal, Self
 
@@ -98,7 +99,7 @@ class ReaderSpec(BaseModel):
 
     @property
     def reads_a_file(self) -> bool:
-        """Whether it has a key that only a reader can use: any but `size` and the `pick` that this implies."""
+        """Whether it has a key that only a reader can use: any but `size` and its `pick: all`."""
         return bool(self.model_dump(exclude_defaults=True, exclude={"size", "pick"} if self.size else None))
 
     @model_validator(mode="before")
@@ -133,7 +134,7 @@ class ReaderSpec(BaseModel):
         share = re.fullmatch(r"([0-9]*\.?[0-9]+)\s*%", text)
         if share and 0 < float(share[1]) <= 100:
             # One spelling, so that a resume sees no change in `20 %`.
-            return f"{float(share[1])!r}".removesuffix(".0") + "%"
+            return f"{Decimal(share[1]).normalize():f}%"
         raise ValueError(
             "is a share of the values up to 100%, such as 20%, or a whole number of them, such as 50"
         )

@@ -1,5 +1,6 @@
 """The manual's examples of evaluators run, and give what it says."""
 
+import json
 import re
 from pathlib import Path
 
@@ -68,7 +69,7 @@ def test_the_readers(folder, workshop):
     text = block("pick: absmax")
     outputs = yaml.safe_load(text)["outputs"] | {"f": {"column": 1}}
     outcome = workshop.call(command=f"cp '{folder}'/*.log '{folder}'/*.json .; echo 0", outputs=outputs)
-    stated = {name: float(value) for name, value in re.findall(r"(\w+): \{.*# (\S+)", text)}
+    stated = {name: json.loads(value) for name, value in re.findall(r"(\w+): \{.*# (.+)", text)}
     assert outcome.outputs == stated | {"f": 0}
 
 

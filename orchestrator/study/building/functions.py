@@ -57,6 +57,7 @@ class FunctionPlan(Plan):
             problem = load_problem(spec.problem.name, spec.problem.params, self.study.folder)
             return InProcess(UserFunction(ProblemFunction(problem, columns), outputs), failures=spec.failures)
         adapt = FromProblem(columns, spec.problem.params) if spec.problem else None
+        sizes = {name: output.size for name, output in spec.outputs.items() if output.size}
         # Only a process can be timed out, or be given an environment of its own.
         isolated = options.isolate or spec.timeout is not None or bool(spec.env)
         is_reference = isinstance(self._target, str)
@@ -69,10 +70,10 @@ class FunctionPlan(Plan):
                 self._check_syntax()
             elif is_reference:
                 loaded = SerialisedFunction(self._target, adapt).load(self.study.folder)
-                function = UserFunction(loaded, outputs, bool(spec.needs))
+                function = UserFunction(loaded, outputs, bool(spec.needs), sizes)
             else:
                 function = UserFunction(
-                    adapt(self._target) if adapt else self._target, outputs, bool(spec.needs)
+                    adapt(self._target) if adapt else self._target, outputs, bool(spec.needs), sizes
                 )
             if not isolated:
                 return InProcess(function, self.folder_rules(options), spec.failures)
@@ -84,6 +85,7 @@ class FunctionPlan(Plan):
             files=self._files(),
             outputs=outputs,
             has_needs=bool(spec.needs),
+            sizes=sizes,
             search_path=tuple(str(Path(entry).absolute()) for entry in sys.path),
             cpus=spec.resources.cpus,
             env=spec.env,

@@ -197,3 +197,22 @@ def test_the_latest_file_is_taken_by_number(workshop, files):
     assert "`latest: true`" in workshop.call(command=command, outputs={"f": reader}).error
     outcome = workshop.call(command=command, outputs={"f": reader | {"latest": True}})
     assert outcome.outputs == {"f": len(files.split())}
+
+
+def test_a_vector_by_name_and_from_a_table(workshop):
+    command = """echo '{"c": [1, 2, 3]}' > outputs.json; seq 10"""
+    outputs = {"f": {"column": 1, "pick": "mean", "window": "20 %"}, "c": {"size": 3}}
+    assert workshop.call(command=command, outputs=outputs).outputs == {"f": 9.5, "c": [1, 2, 3]}
+    failed = workshop.call(command=command, outputs=outputs, failure_values={"c": 3})
+    assert failed.error == "c[2] is 3, which `failure_values` marks as a failure"
+
+
+def test_a_curve_of_the_wrong_length_fails_and_leaves_small_details(workshop):
+    curves = {"whole": {"column": 1, "size": 10_000}, "short": {"column": 1, "size": 10_001}}
+    outcome = workshop.call(command="seq 10000", outputs={"f": {"column": 1}} | curves)
+    assert (
+        outcome.error
+        == "cannot read short from standard output: it gives 10,000 values, but `size` is 10,001"
+    )
+    assert outcome.details["read"] == {"f": 10_000, "whole": "10,000 values"}
+    assert len(repr(outcome.details)) < 4000

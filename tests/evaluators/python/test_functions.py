@@ -11,7 +11,7 @@ import numpy as np
 import psutil
 import pytest
 
-from evaluators.call import Call
+from evaluators.call import Call, Outcome
 from evaluators.python.calling import UserFunction
 from orchestrator.errors import InputError
 from orchestrator.study import load_study
@@ -232,3 +232,85 @@ def test_a_worker_imports_nothing_heavy_to_make_a_call(workshop):
         [sys.executable, "-c", script], input=pickled, capture_output=True, check=True
     ).stdout
     assert printed.decode().splitlines() == ["[{'f': 0.0}, {'g': 2.0}]", "set()"]
+
+
+def returning_vector(value, size=3):
+    return UserFunction(lambda design: value, ["c"], sizes={"c": size})(Call({"x": 0}))
+
+
+@pytest.mark.parametrize(
+    "value",
+    [
+        [1, 2.0, np.float32(3)],
+        (1, 2, 3),
+        range(1, 4),
+        np.arange(1, 4),
+        np.array([[1.0, 2, 3]]),
+        np.array([[1.0], [2], [3]]),
+        {"c": np.array([1, 2, 3], dtype=np.float32)},
+    ],
+)
+def test_a_vector_in_any_form(value):
+    assert json.dumps(returning_vector(value).outputs) == '{"c": [1.0, 2.0, 3.0]}'
+
+
+def test_a_vector_from_pandas():
+    pd = pytest.importorskip("pandas")
+    series = pd.Series([1, 2, 3], index=[0.5, 0.1, 7])
+    for value in (series, {"c": series}, pd.DataFrame({"c": series}), pd.Series({"c": [1, 2, 3]})):
+        assert returning_vector(value).outputs == {"c": [1, 2, 3]}
+
+
+def test_a_vector_from_torch():
+    torch = pytest.importorskip("torch")
+    tensor = torch.tensor([1.0, 2, 3], requires_grad=True)
+    for value in (tensor, list(tensor), tensor[None]):
+        assert returning_vector(value).outputs == {"c": [1, 2, 3]}
+
+
+@pytest.mark.parametrize("value", [2, [2], np.array(2.0)])
+def test_a_vector_of_one_is_a_list(value):
+    assert returning_vector(value, 1).outputs == {"c": [2]}
+
+
+@pytest.mark.parametrize(
+    ("value", "reason"),
+    [
+        ([1, 2], "c has 2 values, but its `size` is 3"),
+        ([], "c has 0 values, but its `size` is 3"),
+        (np.ones((2, 3)), "c has the shape (2, 3), but its `size` is 3"),
+        (np.ones((3, 2)), "c[0] is [1.0, 1.0], not a number"),
+        (1.5, "c is 1.5, not a list or an array of 3 numbers"),
+        ("123", "c is '123', not a list or an array of 3 numbers"),
+        ({1, 2, 3}, "c is {1, 2, 3}, not a list or an array of 3 numbers"),
+        (np.array([1, np.nan, 3]), "c[1] is NaN"),
+        ([1, 2, np.inf], "c[2] is infinite"),
+        ([1, "2", 3], "c[1] is '2', not a number"),
+        (np.ma.masked_equal([1, 2, 3], 2), "c[1] is None, not a number"),
+        (np.array([1j, 2, 3]), "c[0] is 1j, not a number"),
+    ],
+)
+def test_any_other_vector_is_a_failure_with_its_reason(value, reason):
+    outcome = returning_vector(value)
+    assert (outcome.status, outcome.error) == ("failed", reason)
+
+
+def test_a_vector_that_was_not_declared():
+    assert returning([1, 2]).error.endswith("for a vector, give the output `size: 2`")
+
+
+def test_the_function_may_change_a_prerequisites_vector():
+    call = Call({"x": 0}, needed={"a": Outcome("done", {"c": [1.0, 2.0]})})
+    assert UserFunction(lambda design, needed: needed["a"]["c"].pop(), ["f"])(call).outputs == {"f": 2}
+    assert call.needed["a"].outputs == {"c": [1, 2]}
+
+
+@BOTH
+def test_a_long_curve_beside_a_number(workshop, isolate):
+    workshop.write("model.py", "def f(design):\n    return {'f': 1, 'curve': range(*design['x'])}\n")
+    outputs = {"f": {}, "curve": {"size": 10_000}}
+    evaluator = workshop.build(python="model.py:f", outputs=outputs, failure_values=-1, isolate=isolate)
+    done = evaluator(Call({"x": [10_000]}))
+    assert (done.outputs, done.details) == ({"f": 1, "curve": list(range(10_000))}, {})
+    assert evaluator(Call({"x": [9_999]})).error == "curve has 9,999 values, but its `size` is 10,000"
+    assert evaluator(Call({"x": [-3, 9_997]})).error.startswith("curve[2] is -1, which `failure_values`")

@@ -100,7 +100,7 @@ def test_a_paged_listing_gives_the_extreme_of_all_its_rows_and_its_line(tmp_path
     path = tmp_path / "out"
     path.write_text("\n".join(lines), newline=rng.choice(["\n", "\r\n"]))
     for keys in ({}, {"after": "STRESSES", "block": "all"}):
-        value, position = Reader("f", column=names[column], pick="absmax", **keys).find(path)
+        value, position, *_ = Reader("f", column=names[column], pick="absmax", **keys).find(path)
         assert (value, line_at(path, position)[0]) == max(cells)
 
 
