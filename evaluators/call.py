@@ -6,6 +6,8 @@ from typing import Literal, Protocol, TypeAlias
 
 Value: TypeAlias = float | int | str | list[float] | list[int] | list[str]
 Design: TypeAlias = dict[str, Value]
+#: An output: a number, or a vector.
+Measured: TypeAlias = float | list[float]
 
 
 @dataclass(frozen=True)
@@ -17,7 +19,7 @@ class Outcome:
     """
 
     status: Literal["done", "failed", "timed out"]
-    outputs: Mapping[str, float] = field(default_factory=dict)
+    outputs: Mapping[str, Measured] = field(default_factory=dict)
     error: str | None = None
     details: Mapping[str, object] = field(default_factory=dict)
     files: bytes | None = None
@@ -27,13 +29,15 @@ class Outcome:
 class Call:
     """The input of one attempt. `needed` has the outcomes of all its prerequisites, direct or not, in order.
 
-    `seed` differs from call to call and is the same when a lost call is repeated.
+    `seed` differs from call to call and is the same when a lost call is repeated. `design` holds the
+    values of the call's case too, and `formulas` those of the variables alone, for templates.
     """
 
     design: Design
     number: int = 0
     seed: int = 0
     needed: Mapping[str, Outcome] = field(default_factory=dict)
+    formulas: Mapping[str, Measured] = field(default_factory=dict)
 
 
 class Evaluator(Protocol):

@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 from functools import cache
 from typing import Any
 
-from evaluators.call import Call
+from evaluators.call import Call, Measured
 from evaluators.command import shell
 from evaluators.command.dakota import Dakota
 from evaluators.command.number_formats import WholeReal
@@ -88,7 +88,7 @@ class Recipe:
         own = dict(
             zip(CALL_NAMES, (design, needed, thread_count(self.cpus), call.seed, call.number), strict=True)
         )
-        return own | measured | design
+        return own | measured | dict(call.formulas) | design
 
     def _deck(self, target: str, source: str, values: Mapping[str, Any]) -> str:
         if shell.is_script(target, self.templates.sources[source]):
@@ -118,7 +118,7 @@ def _for_templates(value: Any, is_real: bool) -> Any:
     return WholeReal(value) if is_real and type(value) is int else value
 
 
-def _needed(call: Call) -> dict[str, dict[str, float]]:
+def _needed(call: Call) -> dict[str, dict[str, Measured]]:
     return {name: dict(outcome.outputs) for name, outcome in call.needed.items()}
 
 

@@ -1,8 +1,11 @@
 """Sentences about noise, for the summary and the report."""
 
+from collections.abc import Mapping
+
 from algorithms.estimates import CONFIDENCE
 from orchestrator.analysis.formatting import with_error
 from orchestrator.analysis.result import Solution
+from orchestrator.study import Layout
 
 
 def output_text(solution: Solution, name: str) -> str:
@@ -39,8 +42,14 @@ def broken_limits(solution: Solution) -> list[str]:
     return [name for name, margin in solution.margins.items() if margin < 0 and name not in solution.in_doubt]
 
 
-def finding_text(evaluator: str, noisy: bool) -> str:
-    """What a repeat of an undeclared evaluator showed."""
+def finding_texts(layout: Layout, findings: Mapping[int, bool]) -> list[str]:
+    """What repeats of undeclared evaluators showed. One is noisy if any of its cases is."""
+    ordered = sorted(findings.items(), key=lambda finding: finding[1])
+    by_name = {layout.sources[e].name: noisy for e, noisy in ordered if e < layout.outputs.called}
+    return [_finding_text(name, by_name[name]) for name in layout.evaluator_names if name in by_name]
+
+
+def _finding_text(evaluator: str, noisy: bool) -> str:
     if noisy:
         return f"{evaluator} gave other values on a repeat, so it counts as noisy, as with `noisy: true`."
     return f"{evaluator} gave the same values on a repeat, so it counts as exact, as with `noisy: false`."

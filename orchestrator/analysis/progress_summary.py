@@ -44,7 +44,7 @@ def progress_summary(record: RunRecord) -> ProgressSummary:
         limits.append(f"{duration(seconds)} of {duration(budget.time)}")
         shares.append(seconds / budget.time)
     share = min(1.0, max(shares))
-    calls = dict(zip(record.layout.evaluator_names, record.charged.tolist(), strict=True))
+    calls = record.layout.by_evaluator(record.charged)
     capacity = record.capacity[-1][1] if record.capacity else 0
     return ProgressSummary(
         share=share,

@@ -2,8 +2,7 @@
 
 import json
 import math
-from collections import Counter
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, field, replace
 from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -23,7 +22,8 @@ if TYPE_CHECKING:
 class Solution:
     """A design with every objective and constraint measured.
 
-    `margins` has each constraint's distance from its nearer limit, negative where it is broken.
+    `margins` has each constraint's distance from its nearer limit, negative where it is broken. An output
+    with cases, or a vector, is a list with None where it is unknown, and its margin is the least.
     `knee` marks the one design of a front at which a gain in one objective starts to cost most in others.
 
     A noisy output is a mean, and `uncertainty` has its "n" values and its "stderr", None if n is 1.
@@ -33,7 +33,7 @@ class Solution:
 
     design: int
     variables: Design
-    outputs: dict[str, float]
+    outputs: dict[str, Any]
     margins: dict[str, float]
     imported: bool = False
     knee: bool = False
@@ -86,9 +86,9 @@ def open_run(folder: str | PathLike[str]) -> Result:
     return result_of(RunRecord(Path(folder)))
 
 
-def result_of(record: RunRecord) -> Result:
-    """The result of what the journal holds."""
-    task, names = record.layout.task, record.layout.evaluator_names
+def result_of(record: RunRecord, *, by_column: bool = False) -> Result:
+    """The result of what the journal holds. `by_column` names each case and entry on its own."""
+    layout, task = record.layout, record.layout.task
     estimates = record.estimates
     best = estimates.best
     feasible = bool(estimates.feasible[best].any())
@@ -98,20 +98,21 @@ def result_of(record: RunRecord) -> Result:
 
         knee = int(best[knee_row(task.minimised(estimates.y[best]))])
     unmeasured = [outcome for outcome in record.outcomes if outcome.status != stored.DONE]
-    failures = Counter(record.calls[o.call].evaluator for o in unmeasured if o.status in stored.CHARGED)
+    failures = [record.calls[o.call].evaluator for o in unmeasured if o.status in stored.CHARGED]
+    best_designs = [_solution(record, design, design == knee) for design in best.tolist()]
     return Result(
         name=record.study.name,
         stop_reason=record.stop_reason.value,
         feasible=feasible,
         cost=record.cost,
-        calls=dict(zip(names, record.charged.tolist(), strict=True)),
-        failures={name: failures[evaluator] for evaluator, name in enumerate(names)},
+        calls=layout.by_evaluator(record.charged),
+        failures=layout.by_evaluator(np.bincount(np.array(failures, dtype=int), minlength=len(task.costs))),
         lost=sum(outcome.status == stored.LOST for outcome in unmeasured),
         designs=int(estimates.distinct.sum()),
         seconds=record.seconds,
         algorithm=record.study.algorithm.name,
         seed=record.seed,
-        best=[_solution(record, design, design == knee) for design in best.tolist()],
+        best=best_designs if by_column else [_by_name(record, solution) for solution in best_designs],
         folder=record.folder,
     )
 
@@ -120,6 +121,18 @@ def write_result(result: Result) -> None:
     """Leave `result.json` in the run folder."""
     text = json.dumps(result.to_dict(), indent=2, ensure_ascii=False, allow_nan=False)
     write_whole(result.folder / RESULT, f"{text}\n".encode())
+
+
+def _by_name(record: RunRecord, solution: Solution) -> Solution:
+    layout, y = record.layout, record.estimates.y[solution.design]
+    values = {name: output.value(y) for name, output in layout.outputs.by_name.items()}
+    margins, in_doubt = list(solution.margins.values()), record.estimates.in_doubt[solution.design]
+    return replace(
+        solution,
+        outputs={name: value for name, value in values.items() if value is not None},
+        margins={name: margins[index] for name, index in layout.limiting(y).items()},
+        in_doubt=list(dict.fromkeys(layout.constraint_names[index] for index in np.flatnonzero(in_doubt))),
+    )
 
 
 def _solution(record: RunRecord, design: int, knee: bool) -> Solution:

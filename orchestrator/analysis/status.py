@@ -60,7 +60,7 @@ def _in_flight(record: RunRecord) -> list[dict[str, Any]]:
         {
             "call": number,
             "design": record.design_of(record.calls[number].design),
-            "evaluator": record.layout.evaluator_names[record.calls[number].evaluator],
+            "evaluator": record.layout.sources[record.calls[number].evaluator].name,
             "seconds": max(0.0, now - started),
         }
         for number, started in sorted(record.in_flight().items(), key=lambda call: call[1])

@@ -13,13 +13,13 @@ from orchestrator.analysis.formatting import amount, counted, duration, pairs, p
 from orchestrator.analysis.noise_text import (
     broken_limits,
     count_text,
-    finding_text,
+    finding_texts,
     output_text,
     verification_text,
 )
 from orchestrator.analysis.outlook import main_curve, outlook
 from orchestrator.analysis.progress_summary import progress_summary
-from orchestrator.analysis.result import Result, Solution
+from orchestrator.analysis.result import Result, Solution, result_of
 from orchestrator.analysis.spending import Spending
 from orchestrator.storage import format as stored
 from orchestrator.storage.folder import HANDOVER, handover_bytes
@@ -68,7 +68,7 @@ def summary_lines(record: RunRecord, result: Result) -> list[str]:
     lines = [
         f"{result.name} {headline}: {counted(result.designs, 'design')} in {duration(result.seconds)}.",
         "",
-        *_answer(record, result),
+        *_answer(record, result_of(record, by_column=True)),
         "",
         outlook(spending, main_curve(spending, _CURVE_POINTS)),
         *_early_end(record),
@@ -93,10 +93,11 @@ def _answer(record: RunRecord, result: Result) -> list[str]:
     solution = next((solution for solution in result.best if solution.knee), result.best[0])
     objectives = [record.layout.output_names[k] for k in record.layout.task.objective_outputs]
     origin = f"design {solution.design}{', imported' if solution.imported else ''}"
-    if broken := ", ".join(broken_limits(solution)):
+    if broken := _constraints(record, broken_limits(solution)):
         lines = [f"No feasible design was found. The least violating ({origin}) breaks {broken}:"]
     elif not result.feasible:
-        lines = [f"No design is shown to be feasible. In doubt at {origin}: {', '.join(solution.in_doubt)}."]
+        in_doubt = _constraints(record, solution.in_doubt)
+        lines = [f"No design is shown to be feasible. In doubt at {origin}: {in_doubt}."]
     elif len(objectives) == 1:
         lines = [f"Best design ({origin}):"]
     else:
@@ -107,6 +108,13 @@ def _answer(record: RunRecord, result: Result) -> list[str]:
     lines += _table([(name, output_text(solution, name), count_text(solution, name)) for name in objectives])
     lines += ["Variables:", *_table([(name, shown(value)) for name, value in solution.variables.items()])]
     return [*lines, *_margins(record, solution), *filter(None, [verification_text(solution)])]
+
+
+def _constraints(record: RunRecord, columns: Sequence[str]) -> str:
+    """The names of the constraints that these columns belong to."""
+    layout, wanted = record.layout, set(columns)
+    named = zip(layout.constraint_names, layout.task.constraint_outputs, strict=True)
+    return ", ".join(dict.fromkeys(name for name, column in named if layout.output_names[column] in wanted))
 
 
 def _early_end(record: RunRecord) -> list[str]:
@@ -126,13 +134,12 @@ def _early_end(record: RunRecord) -> list[str]:
 
 
 def _noise_found(record: RunRecord) -> list[str]:
-    task, names = record.layout.task, record.layout.evaluator_names
-    findings = noise_findings(task, record.y, record.repeats, len(record.imported_y))
-    return [finding_text(names[evaluator], noisy) for evaluator, noisy in findings.items()][:_MOST_ROWS]
+    findings = noise_findings(record.layout.task, record.y, record.repeats, len(record.imported_y))
+    return finding_texts(record.layout, findings)[:_MOST_ROWS]
 
 
 def _never_met(record: RunRecord) -> list[str]:
-    task, names = record.layout.task, record.layout.output_names
+    task, names = record.layout.task, record.layout.outputs.labels
     least = np.fmin.reduce(task.excess(record.y), axis=0, initial=np.nan)
     misses = {
         names[k]: float(miss) for k, miss in zip(task.constraint_outputs, least, strict=True) if miss > 0
@@ -141,15 +148,19 @@ def _never_met(record: RunRecord) -> list[str]:
 
 
 def _margins(record: RunRecord, solution: Solution) -> list[str]:
-    rows = []
-    for constraint in record.layout.task.constraints:
-        name = record.layout.output_names[constraint.output]
+    """For a constraint with cases or entries, the one that limits it."""
+    layout, rows = record.layout, []
+    for index in layout.limiting(record.estimates.y[solution.design]).values():
+        constraint = layout.task.constraints[index]
+        name = layout.output_names[constraint.output]
         margin = solution.margins[name]
         verdict = f"margin {margin:.3g}" if margin >= 0 else f"BROKEN by {-margin:.3g}"
         if name in solution.in_doubt:
             verdict = f"IN DOUBT, margin {margin:.3g}"
         value, count = output_text(solution, name), count_text(solution, name)
-        rows.append((name, value, limits_text(constraint), verdict, count))
+        rows.append(
+            (layout.outputs.labels[constraint.output], value, limits_text(constraint), verdict, count)
+        )
     return ["Constraints:", *_table(rows)] if rows else []
 
 
@@ -164,7 +175,7 @@ def limits_text(constraint: Constraint) -> str:
 
 
 def _calls(record: RunRecord, result: Result) -> list[str]:
-    costs = record.layout.task.costs.tolist()
+    costs = [spec.cost for spec in record.study.evaluators.values()]
     skipped, rows = skipped_calls(record), []
     for (name, calls), cost in zip(result.calls.items(), costs, strict=True):
         failed = f"{result.failures[name]:,} failed" if result.failures[name] else ""

@@ -16,6 +16,7 @@ from orchestrator.errors import InputError
 from orchestrator.storage import format as stored
 from orchestrator.storage.format import CallRow, OutcomeRow, unpack
 from orchestrator.storage.reader import RunRecord
+from orchestrator.study.cases import case_label
 from orchestrator.study.reading.error_messages import shown, suggest
 
 if TYPE_CHECKING:
@@ -127,8 +128,12 @@ def _design_table(record: RunRecord, designs: Ints) -> Table:
 def _calls(record: RunRecord) -> Table:
     """A row for each attempt, and for each call that has not ended, with its evaluator's outputs alone."""
     layout, sources = record.layout, record.layout.task.evaluators
-
+    case: dict[str, str | None] = {"case": None} if any(source.case for source in layout.sources) else {}
     seed: dict[str, str | None] = {"seed": "int64"} if record.estimates.noisy.any() else {}
+    # Only objectives and constraints are predicted, so a curve needs no second set of columns.
+    entries = [output.columns.ravel() for output in layout.outputs.by_name.values() if output.is_vector]
+    unpredicted = np.setdiff1d(np.concatenate([[], *entries]), layout.task.judged_outputs)
+    predicted = np.setdiff1d(np.arange(len(layout.output_names)), unpredicted).tolist()
 
     def spread(call: CallRow, packed: bytes | None) -> list[float | None]:
         values = np.full(len(layout.output_names), np.nan)
@@ -144,19 +149,28 @@ def _calls(record: RunRecord) -> Table:
             started = datetime.fromtimestamp(outcome.started, UTC)
             attempt = [started, round(outcome.ended - outcome.started, 6), outcome.worker, outcome.error]
         return [
-            *(call.id, record.design_of(call.design), layout.evaluator_names[call.evaluator], status),
+            *(call.id, record.design_of(call.design), layout.sources[call.evaluator].name, status),
             *(charged, sources[call.evaluator].cost * charged, call.reason, *attempt),
             *layout.flat(record.x[call.design]),
             *spread(call, outcome.outputs if outcome else None),
-            *spread(call, call.expected),
+            *(values[k] for values in [spread(call, call.expected)] for k in predicted),
             *(record.seed_of(call.id) for _ in seed),
+            *(case_label(layout.sources[call.evaluator].case) or None for _ in case),
         ]
 
     attempts: list[tuple[CallRow, OutcomeRow | None]] = [(record.calls[o.call], o) for o in record.outcomes]
     attempts += [(call, None) for call in record.pending.values()]
+    # A formula is no call, but its row says why a design was ruled out.
+    attempts = [
+        (c, o)
+        for c, o in attempts
+        if c.evaluator < layout.outputs.called or (o and o.status == stored.FAILED)
+    ]
     attempts.sort(key=lambda attempt: attempt[0].id)
-    expected: dict[str, str | None] = {f"expected_{name}": "float64" for name in layout.output_names}
-    columns = _own(record, _ABOUT_A_CALL) | _users(record) | _own(record, expected | seed)
+    expected: dict[str, str | None] = {
+        f"expected_{name}": "float64" for name in map(layout.output_names.__getitem__, predicted)
+    }
+    columns = _own(record, _ABOUT_A_CALL) | _users(record) | _own(record, expected | seed | case)
     return Table(columns, (row(*attempt) for attempt in attempts))
 
 

@@ -16,6 +16,7 @@ from evaluators.folders.retention import file_name
 from evaluators.reading.text import open_text
 from orchestrator.study import Study
 from orchestrator.study.building import study_files
+from orchestrator.study.formula import Formula
 
 _MOST_CHARACTERS = 10**6
 _CALL_FOLDER = re.compile(r"[\w./-]*/call-\d+-\w+/")
@@ -30,7 +31,9 @@ def unused_variables(study: Study) -> Iterator[str]:
     texts = [_start_of(path) for path in study_files(study)]
     texts += [_start_of(normal(study.folder, file)) for spec in specs for file in spec.templates.values()]
     texts += [f"{spec.command} {spec.env}" for spec in specs]
-    named = set().union(*map(_names_in_tags, texts))
+    named = set().union(
+        *map(_names_in_tags, texts), *(Formula(text).names for text in study.formulas.values())
+    )
     if "design" in named or any(DESIGN_FILE in text or len(text) == _MOST_CHARACTERS for text in texts):
         return
     unused = [name for name in study.variables if name not in named]
@@ -77,7 +80,7 @@ def _written_elsewhere(study: Study, name: str, outcome: Outcome, archive: zipfi
     read: Any = outcome.details.get("read", {})
     unread = {output: reader for output, reader in spec.outputs.items() if output not in read}
     has_only_printed = "stdout" in outcome.details and OUTPUTS_FILE not in archive.namelist()
-    if has_only_printed and not spec.dakota and any(reader.is_default for reader in unread.values()):
+    if has_only_printed and not spec.dakota and any(not reader.reads_a_file for reader in unread.values()):
         yield "to read what it printed, give each output a `regex`, a `column` or a `json` path"
     texts = {member: archive.read(member).decode(errors="replace") for member in archive.namelist()}
     inputs = {*spec.templates, DESIGN_FILE}

@@ -33,10 +33,8 @@ def narrow_fields(study: Study, layout: Layout, name: str) -> Iterator[str]:
     space = layout.task.space
     losses: list[tuple[float, Field]] = []
     for place in _PLACES:
-        designs = (
-            layout.design(space.from_unit(np.full(len(space.lower), u))) for u in (place, place + _STEP)
-        )
-        here, near = (_fields(recipe, plan.trial_call(design)) for design in designs)
+        designs = (space.from_unit(np.full(len(space.lower), u)) for u in (place, place + _STEP))
+        here, near = (_fields(recipe, plan.trial_call(layout, x)) for x in designs)
         for field, moved in zip(here, near if len(near) == len(here) else here, strict=True):
             step = abs(moved.value - field.value) or _STEP * abs(field.value)
             if (loss := abs(parse_number(field.text) - field.value)) > step:

@@ -1,18 +1,21 @@
 """Calls each evaluator once, and prints enough to reveal a mistake in a template or a pattern."""
 
 import io
+import reprlib
 import tempfile
 import time
 import zipfile
 from collections.abc import Iterator, Sequence
 from contextlib import chdir, nullcontext, suppress
+from dataclasses import replace
 from pathlib import Path
 from textwrap import indent
 from typing import Any
 
 import numpy as np
 
-from evaluators.call import Call, Design, Evaluator, Outcome
+from algorithms.arrays import Floats
+from evaluators.call import Evaluator, Outcome
 from evaluators.command.recipe import DESIGN_FILE
 from evaluators.errors import hint, shorten
 from evaluators.folders.retention import file_name
@@ -23,6 +26,7 @@ from orchestrator.errors import InputError
 from orchestrator.run.warm_start import read_warm_start
 from orchestrator.study import Layout, Study, load_study, resolve_algorithm
 from orchestrator.study.building import build_evaluators, close_evaluators, unpack
+from orchestrator.study.cases import case_label
 
 _MOST_INPUT_LINES = 40
 _MOST_LOG_LINES = 12
@@ -35,26 +39,27 @@ def check_study(path: Path, overrides: Sequence[str], values: Sequence[str], out
     layout = Layout(study)
     resolve_algorithm(study, layout.task)
     read_warm_start(study, layout)
-    design = _design(study, layout, values)
+    x = _design(study, layout, values)
     evaluators = build_evaluators(study, isolate=study.backend == "ray", verbose=True)
     report = _Report(study, layout, out and _new_folder(out))
     task = layout.task
     _say(
         f"{study.name}: {counted(len(layout.columns), 'variable')}, {counted(len(evaluators), 'evaluator')}, "
-        f"{counted(len(task.objectives), 'objective')}, {counted(len(task.constraints), 'constraint')}",
+        f"{counted(len(task.objectives), 'objective')}, {counted(len(study.constraints), 'constraint')}",
         *study.notes,
         *unused_variables(study),
-        f"Design: {pairs(design, 30)}",
+        f"Design: {pairs(layout.design(x), 30)}",
     )
     try:
         with chdir(study.folder) if study.backend == "inline" else nullcontext():
-            for index in task.with_prerequisites(range(len(evaluators))):
-                name = layout.evaluator_names[index]
-                needs = [layout.evaluator_names[need] for need in task.with_prerequisites([index])[:-1]]
-                report.call(name, evaluators[name], design, needs)
+            # Each evaluator's first case, after the cases that it needs.
+            firsts = [layout.evaluator_of.tolist().index(e) for e in range(len(evaluators))]
+            for source in task.with_prerequisites(firsts):
+                report.call(source, evaluators[layout.sources[source].name], x)
     finally:
         close_evaluators(evaluators)
-    failed = [name for name in evaluators if name not in report.done]
+    report.formulas(x)
+    failed = [name for name, source in zip(evaluators, firsts, strict=True) if source not in report.done]
     _say("", f"Not working: {', '.join(failed)}." if failed else "Every evaluator works.")
     return not failed
 
@@ -74,7 +79,7 @@ def _new_folder(out: Path) -> Path:
     return out.absolute()
 
 
-def _design(study: Study, layout: Layout, values: Sequence[str]) -> Design:
+def _design(study: Study, layout: Layout, values: Sequence[str]) -> Floats:
     x = layout.vector(study.middle_design())
     for given in values:
         name, has_value, text = (part.strip() for part in given.partition("="))
@@ -94,7 +99,7 @@ def _design(study: Study, layout: Layout, values: Sequence[str]) -> Design:
                 x[column] = layout.coordinate(column, value)
             except InputError as error:
                 raise InputError(f"--at {error}") from None
-    return layout.design(x)
+    return x
 
 
 class _Report:
@@ -103,15 +108,21 @@ class _Report:
     def __init__(self, study: Study, layout: Layout, out: Path | None) -> None:
         self._study, self._layout, self._out = study, layout, out
         self._failures: Path | None = None
-        self.done: dict[str, Outcome] = {}
+        self.done: dict[int, Outcome] = {}
+        self._y = np.full(len(layout.output_names), np.nan)
 
-    def call(self, name: str, evaluator: Evaluator, design: Design, needs: Sequence[str]) -> None:
-        if lacking := [need for need in needs if need not in self.done]:
+    def call(self, source: int, evaluator: Evaluator, x: Floats) -> None:
+        sources, needs = self._layout.sources, self._layout.task.with_prerequisites([source])[:-1]
+        name = sources[source].name
+        if lacking := [sources[need].name for need in needs if need not in self.done]:
             _say("", f"{name}: not called, as it needs {', '.join(lacking)}")
             return
         _say("", f"{name} (cost {self._study.evaluators[name].cost:g})")
-        started = time.perf_counter()
-        outcome = evaluator(Call(design, needed={need: self.done[need] for need in needs}))
+        if case := sources[source].case:
+            count = sum(other.name == name and bool(other.case) for other in sources)
+            _say(f"  case {sources[source].row + 1} of {count}: {case_label(case)}")
+        started, needed = time.perf_counter(), {sources[need].name: self.done[need] for need in needs}
+        outcome = evaluator(replace(self._layout.call(x, source), needed=needed))
         ending = "done in" if outcome.status == "done" else f"{outcome.status.upper()} after"
         seconds = time.perf_counter() - started
         taken = f"{seconds * 1000:.0f} ms" if seconds < 1 else duration(seconds)
@@ -129,7 +140,25 @@ class _Report:
             lines.append(f"folder: {folder}")
         _say(*(indent(line, "  ") for line in lines))
         if outcome.status == "done":
-            self.done[name] = outcome
+            self.done[source] = outcome
+            self._y[list(self._layout.task.evaluators[source].outputs)] = sources[source].flat(
+                outcome.outputs
+            )
+
+    def formulas(self, x: Floats) -> None:
+        """Print the formulas that the calls made so far are enough for."""
+        layout, lines = self._layout, []
+        y = layout.outputs.with_formulas(x[None], self._y[None])[0]
+        for name in self._study.formulas:
+            output = layout.outputs.by_name[name]
+            values = y[output.columns[0]].tolist()
+            if not set(layout.task.evaluators[output.sources[0]].needs) <= set(self.done):
+                lines.append(f"{name}: not computed, as it needs further calls")
+            elif np.isnan(values).any():
+                lines.append(f"{name}: undefined for this design, as by a division by 0")
+            else:
+                lines.append(self._value(name, values if output.is_vector else values[0]))
+        _say(*["", "formulas"] * bool(lines), *(indent(line, "  ") for line in lines))
 
     def _inputs(self, name: str, outcome: Outcome) -> Iterator[str]:
         spec = self._study.evaluators[name]
@@ -151,17 +180,25 @@ class _Report:
     def _values(self, outcome: Outcome) -> Iterator[str]:
         read: Any = outcome.outputs or outcome.details.get("read", {})
         sources: Any = outcome.details.get("sources", {})
-        task, names = self._layout.task, self._layout.output_names
-        excess = task.excess(np.array([[read.get(name, np.nan) for name in names]]))[0]
-        broken = {names[c.output]: over > 0 for c, over in zip(task.constraints, excess, strict=True)}
         for name, value in read.items():
-            roles: list[str] = [self._study.objectives[name].goal] if name in self._study.objectives else []
-            if name in broken:
-                limits = self._study.constraints[name].model_dump(exclude_none=True)
-                stated = ", ".join(f"{key} {limit:g}" for key, limit in limits.items())
-                roles.append(f"{stated}: {'not met' if broken[name] else 'met'}")
-            yield f"{name} = {value!r}" + (f"  ({'; '.join(roles)})" if roles else "")
+            yield self._value(name, value)
             yield from (f"    {line}" for line in sources.get(name, ()))
+
+    def _value(self, name: str, value: Any) -> str:
+        roles: list[str] = [self._study.objectives[name].goal] if name in self._study.objectives else []
+        if (spec := self._study.constraints.get(name)) and not isinstance(value, str):
+            stated = ", ".join(
+                f"{key} {limit:g}" for key, limit in spec.model_dump(exclude_none=True).items()
+            )
+            limits = spec.on(0)
+            holds = limits.low <= np.min(value) <= np.max(value) <= limits.high
+            roles.append(f"{stated}: {'met' if holds else 'not met'}")
+        text = (
+            f"{counted(len(value), 'value')}, {reprlib.repr(value)}"
+            if isinstance(value, list)
+            else repr(value)
+        )
+        return f"{name} = {text}" + (f"  ({'; '.join(roles)})" if roles else "")
 
     def _keep(self, name: str, outcome: Outcome) -> Path | None:
         if outcome.files is None or (self._out is None and outcome.status == "done"):

@@ -30,6 +30,7 @@ _EXCLUDED_FOLDER_MARKERS = (JOURNAL, "pyvenv.cfg", "conda-meta")
 def named_paths(study: Study) -> list[Path]:
     """Every word of the study that may be a path or a pattern, as written."""
     words = [source for source in study.warm_start if isinstance(source, str)]
+    words += [spec.file for spec in study.data.values() if spec.file]
     references: list[object] = [study.algorithm.name]
     if study.problem is not None:
         references.append(study.problem.name)

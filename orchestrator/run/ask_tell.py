@@ -10,9 +10,9 @@ from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from numbers import Real
 from pathlib import Path
-from typing import TYPE_CHECKING, NoReturn, Self
+from typing import TYPE_CHECKING, Any, NoReturn, Self, TypeAlias
 
-from evaluators.call import Design, Outcome
+from evaluators.call import Design, Measured, Outcome
 from orchestrator.analysis.result import Result, result_of, write_result
 from orchestrator.errors import InputError
 from orchestrator.execution.search_host import SearchHost
@@ -24,10 +24,13 @@ from orchestrator.storage.folder import DAMAGED_JOURNAL
 from orchestrator.storage.format import CallRow, StopReason
 from orchestrator.storage.reader import RunRecord
 from orchestrator.study import load_study
+from orchestrator.study.reading.error_messages import shown
 from orchestrator.tracking.tracker import Tracker
 
 if TYPE_CHECKING:
     from orchestrator.run.launch import Location, StudySource
+
+Told: TypeAlias = Mapping[str, Measured] | Measured
 
 _LOG = logging.getLogger("orchestrator")
 _ONE_PROCESS = (
@@ -38,7 +41,10 @@ _ONE_PROCESS = (
 
 @dataclass(frozen=True)
 class OpenCall:
-    """A call to make: measure `outputs` of `evaluator` at `variables`, and tell them under `id`."""
+    """A call to make: measure `outputs` of `evaluator` at `variables`, and tell them under `id`.
+
+    `variables` holds the values of the call's case too.
+    """
 
     id: int
     design: int
@@ -108,7 +114,7 @@ class AskTell:
         with self._transaction():
             return self._ask(int(count))
 
-    def tell(self, call: OpenCall | int, outputs: Mapping[str, float] | float) -> None:
+    def tell(self, call: OpenCall | int, outputs: Told) -> None:
         """Record what a call measured: a value for each output, or one number where there is one output.
 
         A value that is missing or no finite number is refused and the call stays open; see `fail`. One of
@@ -116,7 +122,8 @@ class AskTell:
         """
         with self._transaction():
             known = self._open_call(call)
-            outcome = Outcome("done", _values(known, outputs))
+            readers = self._study.evaluators[known.evaluator].outputs
+            outcome = Outcome("done", _values(known, outputs, {name: r.size for name, r in readers.items()}))
             self._finish(known.id, self._failures[known.evaluator].judge(outcome))
 
     def fail(self, call: OpenCall | int, reason: str = "no result") -> None:
@@ -184,7 +191,7 @@ class AskTell:
             return []
         shortfall = count - sum(map(len, call_queue.ready))
         batch, snapshot = self._study.mode == "batch", None
-        if shortfall > 0 and not (batch and call_queue.pending):
+        while shortfall > 0 and not (batch and call_queue.pending):
             if (workers := self._parallelism(count + len(call_queue.in_flight))) > self._workers:
                 self._workers = workers
                 self._journal.add_capacity(now, workers)
@@ -194,9 +201,13 @@ class AskTell:
             call_queue.accept(query, reply, now)
             for note in call_queue.notes_of(reply):
                 call_queue.note(note, now)
-            self._stop_reason, snapshot = reply.stop_reason, reply.snapshot
+            self._stop_reason, snapshot = reply.stop_reason, reply.snapshot or snapshot
+            # Formulas are computed at once, and the search may go on with their values.
+            shortfall = (count - sum(map(len, call_queue.ready))) * bool(
+                reply.orders and call_queue.new_observations
+            )
         oldest = sorted(call for queue in call_queue.ready for call in queue)[:count]
-        calls = [call_queue.take(call.evaluator, now) for call in oldest]
+        calls = [call_queue.take(call_queue.evaluator_of(call), now) for call in oldest]
         self._journal.commit(time.time())
         if snapshot is not None:
             self._snapshots.save(snapshot)
@@ -220,28 +231,34 @@ class AskTell:
         self._journal.commit(now)
 
     def _describe(self, call: CallRow) -> OpenCall:
-        layout = self._record.layout
-        outputs = tuple(layout.output_names[k] for k in layout.task.evaluators[call.evaluator].outputs)
-        name = layout.evaluator_names[call.evaluator]
+        source = self._record.layout.sources[call.evaluator]
         return OpenCall(
             call.id,
             self._call_queue.design_number(call.design),
-            name,
-            outputs,
-            self._call_queue.design(call.design),
+            source.name,
+            tuple(output.name for output in source.outputs),
+            self._call_queue.inputs(call).design,
             call.reason,
         )
 
 
-def _values(call: OpenCall, outputs: Mapping[str, float] | float) -> dict[str, float]:
+def _values(call: OpenCall, outputs: Told, sizes: Mapping[str, int | None]) -> dict[str, Measured]:
     if not isinstance(outputs, Mapping):
         if len(call.outputs) != 1:
             raise InputError(f"call {call.id} needs a value for each of {', '.join(call.outputs)}")
         outputs = {call.outputs[0]: outputs}
-    for name in call.outputs:
-        value = outputs.get(name)
-        if not isinstance(value, Real) or not math.isfinite(value):
-            raise InputError(
-                f"call {call.id}: {name} is {value!r}, not a finite number. Use `fail` if it has none."
-            )
-    return {name: float(outputs[name]) for name in call.outputs}
+    told: dict[str, Measured] = {}
+    for name, size in sizes.items():
+        value: Any = outputs.get(name)
+        entries = [value] if size is None else value.tolist() if hasattr(value, "tolist") else value
+        if not isinstance(entries, list | tuple) or len(entries) != (size or 1):
+            found = f"a list of {len(entries):,}" if isinstance(entries, list | tuple) else shown(value)
+            raise InputError(f"call {call.id}: {name} must be a list of {size:,} numbers, not {found}")
+        for index, entry in enumerate(entries):
+            if not isinstance(entry, Real) or not math.isfinite(entry):
+                place = name if size is None else f"{name}[{index}]"
+                raise InputError(
+                    f"call {call.id}: {place} is {entry!r}, not a finite number. Use `fail` if it has none."
+                )
+        told[name] = float(value) if size is None else list(map(float, entries))
+    return told

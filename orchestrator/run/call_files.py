@@ -18,11 +18,12 @@ class CallFiles:
 
     def __init__(self, record: RunRecord) -> None:
         self._folder, self._layout = record.folder, record.layout
-        self._specs = list(record.study.evaluators.values())
+        self._specs = record.study.evaluators
         task = self._layout.task
         evaluators = range(len(task.evaluators))
         self._needs = [set(task.with_prerequisites([e])) - {e} for e in evaluators]
-        self._dependents = [{d for d in task.required if e in self._needs[d]} for e in evaluators]
+        called = [e for e in task.required if e < self._layout.outputs.called]
+        self._dependents = [{d for d in called if e in self._needs[d]} for e in evaluators]
         self._done: dict[int, set[int]] = {}
         self._obsolete: list[Path] = []
         self._writer = ThreadPoolExecutor(1, "keep")
@@ -39,7 +40,8 @@ class CallFiles:
                 write_whole(self._handover(call.design, call.evaluator), outcome.files)
             self._mark_done(call)
         if outcome.files is not None:
-            keep, name = self._specs[call.evaluator].keep, self._layout.evaluator_names[call.evaluator]
+            name = self._layout.sources[call.evaluator].name
+            keep = self._specs[name].keep
             limits = {"calls": keep.calls, "count": keep.count, "size": keep.size}
             self._writer.submit(keep_folder, self._folder / KEPT_CALLS, name, call.id, outcome, **limits)  # type: ignore[arg-type]
 
@@ -47,11 +49,12 @@ class CallFiles:
         """The outputs and files that a call receives from its prerequisites."""
         layout, needed = self._layout, {}
         for observation in prerequisites:
-            names = [layout.output_names[k] for k in layout.task.evaluators[observation.evaluator].outputs]
-            path = self._handover(observation.design, observation.evaluator)
+            path, source = (
+                self._handover(observation.design, observation.evaluator),
+                layout.sources[observation.evaluator],
+            )
             files = path.read_bytes() if path.exists() else None
-            outputs = dict(zip(names, observation.values or (), strict=True))
-            needed[layout.evaluator_names[observation.evaluator]] = Outcome("done", outputs, files=files)
+            needed[source.name] = Outcome("done", source.named(observation.values or ()), files=files)
         return needed
 
     def delete_obsolete(self) -> None:

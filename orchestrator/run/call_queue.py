@@ -3,10 +3,12 @@
 import math
 from collections import deque
 
+import numpy as np
+
 from algorithms.arrays import Floats
 from algorithms.history import Allowance
-from evaluators.call import Design, Outcome
-from orchestrator.analysis.noise_text import finding_text
+from evaluators.call import Call, Outcome
+from orchestrator.analysis.noise_text import finding_texts
 from orchestrator.execution.messages import Observation, SearchQuery, SearchReply, unlimited
 from orchestrator.run.call_times import CallTimes
 from orchestrator.run.replay import observation_of, observations_between
@@ -19,8 +21,10 @@ from orchestrator.storage.writer import Journal
 class CallQueue:
     """A call goes from waiting for its prerequisites to ready, in flight and ended. The caller commits.
 
-    `ready[e]` queues the calls of evaluator e that can start, and `pending` has all that have not ended.
-    Calls that the journal shows as started begin in `in_flight`.
+    A formula is computed here, as soon as its prerequisites have ended.
+
+    `ready[e]` queues the calls of the study's evaluator e that can start, and `pending` has all that have
+    not ended. Calls that the journal shows as started begin in `in_flight`.
     """
 
     def __init__(self, record: RunRecord, journal: Journal, now: float) -> None:
@@ -39,7 +43,7 @@ class CallQueue:
             record, asks[-1].told if asks else 0, self._outcomes
         )
         self.pending = {(call.design, call.evaluator): call for call in record.pending.values()}
-        self.ready: list[deque[CallRow]] = [deque() for _ in self._task.evaluators]
+        self.ready: list[deque[CallRow]] = [deque() for _ in self._layout.evaluator_names]
         self.in_flight: dict[int, tuple[CallRow, float]] = {
             call: (record.calls[call], started) for call, started in record.in_flight().items()
         }
@@ -53,9 +57,13 @@ class CallQueue:
             if call.id not in self.in_flight:
                 self._enqueue(call, now)
 
-    def design(self, design: int) -> Design:
-        """The variables of a design, by name."""
-        return self._layout.design(self._x[design])
+    def inputs(self, call: CallRow) -> Call:
+        """The variables, case and formulas of a call."""
+        return self._layout.call(self._x[call.design], call.evaluator)
+
+    def evaluator_of(self, call: CallRow) -> int:
+        """The study's evaluator, whatever the case."""
+        return int(self._layout.evaluator_of[call.evaluator])
 
     def design_number(self, row: int) -> int:
         """The number by which users know a row's design; see `RunRecord.design_of`."""
@@ -100,7 +108,8 @@ class CallQueue:
                 self._journal.add_design(order.design, order.x)
             for evaluator in order.evaluators:
                 outputs = list(self._task.evaluators[evaluator].outputs)
-                expected = None if order.expected is None else pack(order.expected[outputs])
+                predicted = () if order.expected is None else order.expected[outputs]
+                expected = None if np.isnan(predicted).all() else pack(predicted)
                 calls.append(
                     CallRow(self._calls, self._asks, request, order.design, evaluator, order.reason, expected)
                 )
@@ -114,8 +123,7 @@ class CallQueue:
 
     def notes_of(self, reply: SearchReply) -> list[str]:
         """What a reply has to tell the user."""
-        names = self._layout.evaluator_names
-        return [*reply.notes, *(finding_text(names[e], noisy) for e, noisy in reply.findings.items())]
+        return [*reply.notes, *finding_texts(self._layout, reply.findings)]
 
     def take(self, evaluator: int, now: float) -> CallRow:
         """Start the oldest ready call of an evaluator."""
@@ -131,8 +139,7 @@ class CallQueue:
         call, _ = self.in_flight.pop(number)
         outputs = None
         if outcome.status == stored.DONE:
-            names = self._layout.output_names
-            outputs = pack([outcome.outputs[names[k]] for k in self._task.evaluators[call.evaluator].outputs])
+            outputs = pack(self._layout.sources[call.evaluator].flat(outcome.outputs))
         row = OutcomeRow(
             self._outcomes, number, outcome.status, started, ended, worker, outputs, outcome.error
         )
@@ -147,7 +154,7 @@ class CallQueue:
         self._journal.add_outcome(row)
         self._journal.set_started(number, None)
         self._outcomes += 1
-        self.ready[call.evaluator].appendleft(call)
+        self.ready[self.evaluator_of(call)].appendleft(call)
 
     def note(self, text: str, now: float) -> bool:
         """Record a message unless the run has it already, and say whether it is new."""
@@ -160,15 +167,31 @@ class CallQueue:
     def _enqueue(self, call: CallRow, now: float) -> None:
         for need in self._task.evaluators[call.evaluator].needs:
             if (call.design, need) not in self._prerequisites and (call.design, need) not in self.pending:
-                cause = f"its prerequisite {self._layout.evaluator_names[need]} failed"
+                cause = f"its prerequisite {self._layout.sources[need].label} failed"
                 row = OutcomeRow(self._outcomes, call.id, stored.SKIPPED, now, now, None, None, cause)
                 self._journal.add_outcome(row)
                 self._close(call, row)
                 return
         if any((call.design, need) in self.pending for need in self._task.evaluators[call.evaluator].needs):
             self._waiting.setdefault(call.design, []).append(call)
+        elif call.evaluator < self._layout.outputs.called:
+            self.ready[self.evaluator_of(call)].append(call)
         else:
-            self.ready[call.evaluator].append(call)
+            self._compute(call, now)
+
+    def _compute(self, call: CallRow, now: float) -> None:
+        sources, y = self._task.evaluators, np.full((1, len(self._task.owner)), np.nan)
+        for known in self.prerequisites(call):
+            y[0, list(sources[known.evaluator].outputs)] = known.values
+        y = self._layout.outputs.with_formulas(np.array([self._x[call.design]]), y)
+        values = y[0, list(sources[call.evaluator].outputs)]
+        row = OutcomeRow(self._outcomes, call.id, stored.DONE, now, now, None, pack(values), None)
+        if np.isnan(values).any():
+            name = self._layout.sources[call.evaluator].label
+            cause = f"the formula {name} is undefined, as by a division by 0"
+            row = row._replace(status=stored.FAILED, outputs=None, error=cause)
+        self._journal.add_outcome(row)
+        self._close(call, row)
 
     def _close(self, call: CallRow, row: OutcomeRow) -> Observation:
         observation = observation_of(call, row)

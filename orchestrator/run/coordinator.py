@@ -4,7 +4,7 @@ import _thread
 import math
 from collections import Counter
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from signal import SIGINT, SIGKILL, SIGTERM
 
 from evaluators.call import Call, Outcome
@@ -56,8 +56,8 @@ class Coordinator:
         self._last_commit = backend.now()
         self._call_queue = CallQueue(record, journal, backend.now())
         self._files, self._snapshots, self._prefetch = CallFiles(record), Snapshots(record), PrefetchPolicy()
-        self._breaker = CircuitBreaker.of(record)
-        self._running = [0] * len(record.layout.task.evaluators)
+        self._breaker = CircuitBreaker(record)
+        self._running = [0] * len(record.layout.evaluator_names)
         self._losses: Counter[int] = Counter()
         self._capacity: Capacity | None = None
         self._query: tuple[SearchQuery, float] | None = None
@@ -90,7 +90,7 @@ class Coordinator:
                 if self._stop is not None and not self._call_queue.in_flight:
                     return self._final_stop(self._stop)
                 for call in starting:
-                    self._backend.start_call(call.evaluator, self._payload(call))
+                    self._backend.start_call(self._call_queue.evaluator_of(call), self._payload(call))
                 if is_active:
                     self._ask(capacity)
                 self._backend.report_demand(
@@ -156,7 +156,9 @@ class Coordinator:
 
     def _payload(self, call: CallRow) -> Call:
         needed = self._files.needed(self._call_queue.prerequisites(call))
-        return Call(self._call_queue.design(call.design), call.id, self._seed_of(call.id), needed)
+        return replace(
+            self._call_queue.inputs(call), number=call.id, seed=self._seed_of(call.id), needed=needed
+        )
 
     def _commit(self) -> None:
         now = self._backend.now()
@@ -229,7 +231,7 @@ class Coordinator:
             )
             self._requeue(call.id, "its files could not be stored")
             return
-        self._running[call.evaluator] -= 1
+        self._running[self._call_queue.evaluator_of(call)] -= 1
         self._call_queue.finish(call.id, outcome, finished.started, finished.ended, finished.worker)
         self._prefetch.call_ended(finished.ended - finished.started)
         if outcome.status == stored.DONE:
@@ -248,7 +250,7 @@ class Coordinator:
         )
 
     def _requeue(self, call: int, cause: str) -> None:
-        self._running[self._call_queue.in_flight[call][0].evaluator] -= 1
+        self._running[self._call_queue.evaluator_of(self._call_queue.in_flight[call][0])] -= 1
         self._call_queue.requeue(call, cause, self._backend.now())
 
     def _accept(self, reply: SearchReply) -> None:

@@ -9,10 +9,10 @@ from orchestrator.study import Layout, Study
 def failure_mask(y: Floats, study: Study, layout: Layout) -> Mask:
     """Which of the outputs y (n, K) have a value that means failure, (n, K)."""
     mask = np.zeros(y.shape, dtype=bool)
-    columns = {name: column for column, name in enumerate(layout.output_names)}
     for spec in study.evaluators.values():
         for name, values in spec.failures.by_output.items():
-            mask[:, columns[name]] = np.isin(y[:, columns[name]], list(values))
+            columns = layout.outputs.by_name[name].columns
+            mask[:, columns] = np.isin(y[:, columns], list(values))
     return mask
 
 

@@ -163,7 +163,10 @@ def _backend(
 
 def _start_message(record: RunRecord, backend: Backend) -> str:
     study = record.study
-    made, workers = counted(int(record.charged.sum()), "call"), backend.capacity().workers
+    made, workers = (
+        counted(sum(record.layout.by_evaluator(record.charged).values()), "call"),
+        backend.capacity().workers,
+    )
     verb = "Running" if len(record.legs) == 1 else f"Resuming, after {made},"
     room = f"up to {workers} at once" if workers else "no worker yet"
     mode = f"batches of {study.batch_size}" if study.mode == "batch" else "async"

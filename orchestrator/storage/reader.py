@@ -81,6 +81,7 @@ class RunRecord:
             def new(table: str, columns: str, known: int) -> list[Any]:
                 return _rows(db, table, columns, known, last[table])
 
+            known = len(self.x)
             self._add_designs(new("designs", "x, imported", len(self.x)))
             calls = list(map(CallRow._make, new("calls", ", ".join(CallRow._fields), len(self.calls))))
             self.calls += calls
@@ -90,6 +91,7 @@ class RunRecord:
             self.pending.update((call.id, call) for call in calls)
             outcomes = new("outcomes", ", ".join(OutcomeRow._fields), len(self.outcomes))
             self._add_outcomes(list(map(OutcomeRow._make, outcomes)))
+            self._add_formulas([*range(known, len(self.x)), *(self.calls[row[1]].design for row in outcomes)])
             self.capacity += new("capacity", "time, workers", len(self.capacity))
             self.notes += new("notes", "time, text", len(self.notes))
 
@@ -207,6 +209,17 @@ class RunRecord:
             if values and source.outputs:
                 table = unpack(b"".join(values.values())).reshape(len(values), -1)
                 self.y[np.ix_(list(values), source.outputs)] = table
+
+    def _add_formulas(self, rows: list[int]) -> None:
+        """Compute the formulas that are no objective or constraint, as the search never asks for them."""
+        outputs, task = self.layout.outputs, self.layout.task
+        if rows and len(
+            columns := np.setdiff1d(np.arange(outputs.measured, len(task.owner)), task.judged_outputs)
+        ):
+            changed = np.unique(rows)
+            self.y[np.ix_(changed, columns)] = outputs.with_formulas(self.x[changed], self.y[changed])[
+                :, columns
+            ]
 
     @contextmanager
     def _connect(self) -> Iterator[sqlite3.Connection]:

@@ -10,7 +10,7 @@ from orchestrator.study.study import Study
 _HOW_CALLS_RUN = {"timeout", "retries", "resources", "max_parallel", "keep", "delay", "noisy"}
 # A resume checks this against what was measured, and not against the earlier study.
 _MAY_CHANGE = {*_HOW_CALLS_RUN, "failure_values"}
-_NAMED_PARTS = ("variables", "evaluators", "objectives", "constraints")
+_NAMED_PARTS = ("variables", "evaluators", "formulas", "data", "objectives", "constraints")
 _MOST_LISTED = 12
 
 
@@ -65,4 +65,5 @@ def _compare(old: Any, new: Any, keys: Keys) -> Iterator[str]:
 def _value(value: object) -> str:
     if isinstance(value, float):
         return repr(value).removesuffix(".0")
-    return "not given" if value is None else repr(value) if isinstance(value, str | list) else shown(value)
+    is_short = isinstance(value, str | list) and len(repr(value)) < 2_000
+    return "not given" if value is None else repr(value) if is_short else shown(value)

@@ -20,6 +20,7 @@ from pydantic import (
 )
 
 from evaluators.failure_values import FailureValues
+from orchestrator.study.cases import listed_cases
 from orchestrator.study.fields import Number
 from orchestrator.study.reader_spec import ReaderSpec, Regex, Text, as_list, as_text, is_inside
 from orchestrator.study.units import Duration, Size, parse_duration
@@ -209,6 +210,8 @@ class EvaluatorSpec(_Keys):
     problem: ProblemColumns | None = None
     outputs: dict[Text, ReaderSpec] = {}
     """The names of what it measures, or for each name where to read it."""
+    cases: Annotated[list[dict[str, Any]], BeforeValidator(listed_cases)] | None = None
+    """Conditions that each take a call: lists to combine, such as {temp: [-40, 125]}, or a list of cases."""
     files: Names = []
     """Files and folders that are copied into each call's folder."""
     templates: dict[Text, Text] = {}

@@ -1,18 +1,18 @@
 """Converts between a study's names and the arrays that searches and journals hold."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from graphlib import TopologicalSorter
 from numbers import Real
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from algorithms.arrays import Floats
+from algorithms.arrays import Floats, Ints
 from algorithms.space import Space
-from algorithms.task import Source, Task
-from evaluators.call import Design
+from algorithms.task import Task
+from evaluators.call import Call, Design
 from evaluators.reading.number_style import as_float
 from orchestrator.errors import InputError
+from orchestrator.study.outputs import Outputs
 from orchestrator.study.reading.error_messages import shown, suggest
 from orchestrator.study.variable_spec import VariableSpec
 
@@ -21,12 +21,19 @@ if TYPE_CHECKING:
 
 
 class Layout:
-    """`columns`, `evaluator_names` and `output_names` are in the index order of `task`."""
+    """`columns`, `output_names` and `sources` are in the index order of `task`.
+
+    What the task calls an evaluator is a source here: one of `evaluator_names` in one case, or a formula.
+    """
 
     def __init__(self, study: "Study") -> None:
-        specs = study.evaluators
-        self.evaluator_names = tuple(specs)
-        self.output_names = tuple(name for spec in specs.values() for name in spec.output_names)
+        self.outputs = outputs = Outputs(study)
+        self.evaluator_names, self.output_names = tuple(study.evaluators), tuple(outputs.names)
+        self.sources = outputs.named_sources
+        numbers = {name: number for number, name in enumerate(study.evaluators)}
+        #: The index in `evaluator_names` of each source, (E,); one more than the last for a formula.
+        self.evaluator_of: Ints = np.full(len(self.sources), len(numbers))
+        self.evaluator_of[: outputs.called] = [numbers[s.name] for s in self.sources[: outputs.called]]
         self.columns = tuple(
             column for name, spec in study.variables.items() for column in spec.columns(name)
         )
@@ -37,26 +44,39 @@ class Layout:
         self._discrete = [
             (i, entry) for i, entry in enumerate(self._entries) if entry.variable.kind != "real"
         ]
-        output = {name: index for index, name in enumerate(self.output_names)}
-        evaluator = {name: index for index, name in enumerate(specs)}
-        noisy = _declared_noise(study)
-        sources = (
-            Source(
-                tuple(output[name] for name in spec.output_names),
-                float(spec.cost),
-                tuple(evaluator[name] for name in spec.needs),
-                spec.retries,
-                noisy[name],
-            )
-            for name, spec in specs.items()
-        )
+        columns = {
+            name: outputs.by_name[name].columns.ravel().tolist()
+            for name in (*study.objectives, *study.constraints)
+        }
+        #: The name of each of the task's constraints, of which there is one for each case and entry.
+        self.constraint_names = [name for name in study.constraints for _ in columns[name]]
         self.task = Task(
             Space([entry.variable for entry in self._entries]),
-            tuple(sources),
-            tuple(spec.on(output[name]) for name, spec in study.objectives.items()),
-            tuple(spec.on(output[name]) for name, spec in study.constraints.items()),
+            tuple(outputs.sources),
+            tuple(
+                spec.on(outputs.worst.get(name, columns[name][0])) for name, spec in study.objectives.items()
+            ),
+            tuple(spec.on(column) for name, spec in study.constraints.items() for column in columns[name]),
             study.stop.rules(study.objectives),
         )
+
+    def by_evaluator(self, counts: Ints) -> dict[str, int]:
+        """Counts of each source (E,), summed over each evaluator's cases."""
+        sums = np.bincount(self.evaluator_of, counts).astype(int).tolist()
+        return dict(zip(self.evaluator_names, sums, strict=False))
+
+    def limiting(self, y: Floats) -> dict[str, int]:
+        """For each constraint by name, the index of the task's one that has the least margin in y (K,)."""
+        order = np.argsort(np.nan_to_num(self.task.excess(y), nan=-np.inf)[::-1], kind="stable")
+        last = len(order) - 1
+        return dict.fromkeys(self.constraint_names, 0) | {
+            self.constraint_names[last - j]: last - j for j in order.tolist()
+        }
+
+    def call(self, x: Floats | Sequence[float], source: int) -> Call:
+        """What a source gets for x (D,), but for its number, seed and prerequisites."""
+        formulas = self.outputs.of_variables(np.asarray(x, dtype=float))
+        return Call(self.design(x) | self.sources[source].case, formulas=formulas)
 
     def flat(self, x: Floats | Sequence[float]) -> list[Any]:
         """The value of each of `columns` in the design x (D,): ints as int, choices as given."""
@@ -101,21 +121,12 @@ class Layout:
         return tuple(self._entries[column].numbers)
 
 
-def _declared_noise(study: "Study") -> dict[str, bool | None]:
-    """An evaluator that does not say is noisy if it needs one that is."""
-    specs, noisy = study.evaluators, dict[str, bool | None]()
-    for name in TopologicalSorter({name: spec.needs for name, spec in specs.items()}).static_order():
-        inherits = specs[name].noisy is None and any(noisy[need] for need in specs[name].needs)
-        noisy[name] = inherits or specs[name].noisy
-    return noisy
-
-
 class _Entry:
     """One entry of x, as a value and as a number."""
 
     def __init__(self, spec: VariableSpec) -> None:
-        self.variable = spec.coordinate()
-        choices = spec.choices or []
+        self.variable, self._step = spec.coordinate(), spec.step
+        choices = spec.allowed
         numbers: Iterable[Any] = range(len(choices)) if spec.is_label else choices
         self.numbers = dict(zip(choices, map(float, numbers), strict=True))
         self._values = {number: choice for choice, number in self.numbers.items()}
@@ -128,6 +139,10 @@ class _Entry:
         if self.numbers:
             if isinstance(value, str | Real) and value in self.numbers:
                 return self.numbers[value] + 0.0
+            if self._step:
+                raise ValueError(
+                    f"{shown(value)} is not on its steps of {self._step:.15g}, {low:.15g} to {high:.15g}"
+                )
             names = list(map(str, self.numbers))
             hint = suggest(value if self.variable.kind == "label" else "", names)
             raise ValueError(f"{shown(value)} is not one of its choices{hint}")

@@ -25,7 +25,7 @@ def check_noise(study: "Study") -> list[str]:
     outputs = [k for k in task.judged_outputs.tolist() if history.noisy[task.owner[k]]]
     if not outputs:
         return []
-    name = layout.evaluator_names[task.owner[outputs[0]]]
+    name = layout.sources[task.owner[outputs[0]]].name
     repeat = task.with_prerequisites(task.owner[outputs])
     least = [*task.required * (0 if study.warm_start else _FEWEST_SEARCHED), *repeat * FEWEST_REPEATS]
     if not history.affords(least):

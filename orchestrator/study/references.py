@@ -1,9 +1,11 @@
 """Checks across the parts of a study: every name that is used exists, and none is used twice."""
 
+from collections import Counter
 from graphlib import CycleError, TopologicalSorter
 from typing import TYPE_CHECKING
 
 from orchestrator.study.fields import MOST_OUTPUTS, MOST_VARIABLES, check_name
+from orchestrator.study.outputs import Outputs
 from orchestrator.study.reading.error_messages import suggest
 
 if TYPE_CHECKING:
@@ -14,20 +16,27 @@ _PATIENT_DESIGNS = 5
 
 def check_references(study: "Study") -> list[str]:
     """Raise InputError at the first fault; return notes on what is allowed but may not be meant."""
-    owners = _owners(study, _columns(study))
+    columns = _columns(study)
+    owners = _owners(study, columns)
     _check_needs(study)
     _check_failure_values(study)
+    _check_other_names(study, columns, owners)
     for section, names in (("objectives", study.objectives), ("constraints", study.constraints)):
         for name in names:
-            if name not in owners:
-                raise study.fail((section, name), _no_such_output(study, name, list(owners)))
+            if name not in owners and name not in study.formulas:
+                raise study.fail((section, name), _no_such_output(study, name, [*owners, *study.formulas]))
     _check_target(study)
-    used = {owners[name] for name in (*study.objectives, *study.constraints)}
-    waiting = list(used)
+    outputs = Outputs(study)
+    twice, count = Counter([*columns, *outputs.names]).most_common(1)[0]
+    if count > 1:
+        raise study.fail(("evaluators",), f"{twice!r} is the name of an entry of a vector or of a case too")
+    sources = {e for name in (*study.objectives, *study.constraints) for e in outputs.by_name[name].sources}
+    waiting = list(sources)
     while waiting:
-        needed = set(study.evaluators[waiting.pop()].needs) - used
-        used |= needed
+        needed = set(outputs.sources[waiting.pop()].needs) - sources
+        sources |= needed
         waiting += needed
+    used = {outputs.named_sources[e].name for e in sources if e < outputs.called}
     if study.budget.time is None and not any(study.evaluators[name].cost for name in used):
         raise study.fail(("budget",), "calls of cost 0 are not counted, and there are no others: give `time`")
     if study.stop.patience and not any(study.evaluators[name].cost for name in used):
@@ -37,7 +46,7 @@ def check_references(study: "Study") -> list[str]:
         for name in study.evaluators
         if name not in used
     ]
-    design = sum(study.evaluators[name].cost for name in used)
+    design = sum(outputs.sources[e].cost for e in sources)
     if study.stop.patience and study.stop.patience < _PATIENT_DESIGNS * design:
         notes.append(
             f"stop.patience is a cost, and one design costs {design:g}, so the run may end very early"
@@ -98,6 +107,23 @@ def _owners(study: "Study", columns: set[str]) -> dict[str, str]:
     return owners
 
 
+def _check_other_names(study: "Study", columns: set[str], owners: dict[str, str]) -> None:
+    """Formulas, data and the keys of cases share one set of names with the variables and outputs."""
+    taken = dict.fromkeys(columns, "a variable") | dict.fromkeys(owners, "an output")
+    for section, kind in (("data", "data"), ("formulas", "a formula")):
+        for name in getattr(study, section):
+            if name in taken:
+                raise study.fail(
+                    (section, name), f"this is the name of {taken[name]} too; rename one of them"
+                )
+            taken[name] = kind
+    for name, spec in study.evaluators.items():
+        for key in spec.cases[0] if spec.cases else ():
+            if key in taken:
+                cause = f"{key!r} is the name of {taken[key]} too; rename one of them"
+                raise study.fail(("evaluators", name, "cases"), cause)
+
+
 def _check_needs(study: "Study") -> None:
     for name, spec in study.evaluators.items():
         for need in spec.needs:
@@ -124,7 +150,7 @@ def _check_failure_values(study: "Study") -> None:
 
 def _no_such_output(study: "Study", name: str, outputs: list[str]) -> str:
     if name in study.variables:
-        return "this is a variable, not an output; return it, under another name, from an evaluator of cost 0"
+        return "this is a variable, not an output; give it another name under `formulas`"
     if name in study.evaluators:
         return f"this is an evaluator, not an output{suggest(name, study.evaluators[name].output_names)}"
     return f"no evaluator has this output{suggest(name, outputs)}"

@@ -27,6 +27,7 @@ _SOURCE: Schema = {"type": ["string", "object"]}
 _SHORT_FORMS = {
     "AlgorithmSpec": _ALGORITHM,
     "DakotaSpec": {"anyOf": [{"type": "boolean"}, {"enum": ["standard", "aprepro", "json"]}]},
+    "DataSpec": _NUMBERS,
     "DelaySpec": _AMOUNT,
     "Keep": {"anyOf": [{"type": "boolean"}, {"enum": ["failed", "all", "none"]}]},
     "ObjectiveSpec": _GOAL,
@@ -40,6 +41,7 @@ _TYPES: dict[str, Schema] = {
     "Budget.time": _AMOUNT,
     **{f"DelaySpec.{key}": _AMOUNT for key in ("mean", "low", "high", "sigma")},
     **{f"EvaluatorSpec.{key}": _WORDS for key in ("command", "files", "needs", "passes")},
+    "EvaluatorSpec.cases": {"type": ["object", "array"], "items": {"type": "object"}},
     "EvaluatorSpec.env": {"type": "object", "additionalProperties": _SCALAR},
     "EvaluatorSpec.exit_codes": {"type": ["integer", "array"], "items": {"type": "integer"}},
     "EvaluatorSpec.failure_values": {
@@ -60,6 +62,7 @@ _TYPES: dict[str, Schema] = {
         "type": ["object", "null"],
         "additionalProperties": {"$ref": "#/definitions/ConstraintSpec"},
     },
+    "Study.formulas": {"type": ["object", "null"], "additionalProperties": _SCALAR},
     "Study.name": _SCALAR,
     "Study.warm_start": {"anyOf": [_SOURCE, {"type": "array", "items": _SOURCE}]},
     "VariableSpec.choices": {"type": "array", "items": _SCALAR, "minItems": 1, "uniqueItems": True},

@@ -8,9 +8,11 @@ from pydantic import Field, PrivateAttr, field_validator
 
 from evaluators.call import Design
 from orchestrator.errors import InputError
+from orchestrator.study.data_spec import DataSpec
 from orchestrator.study.evaluator_spec import EvaluatorSpec
 from orchestrator.study.fields import (
     MOST_EVALUATORS,
+    MOST_FORMULAS,
     MOST_OBJECTIVES,
     MOST_VARIABLES,
     MOST_WORKERS,
@@ -24,6 +26,7 @@ from orchestrator.study.layout import Layout
 from orchestrator.study.noise_checks import check_noise
 from orchestrator.study.plain import as_given, json_safe
 from orchestrator.study.problem_spec import ProblemSpec, expand_problem
+from orchestrator.study.reader_spec import Text
 from orchestrator.study.reading.document import Document
 from orchestrator.study.reading.error_messages import FieldError, Keys, shown
 from orchestrator.study.references import check_references
@@ -44,6 +47,10 @@ class Study(Section):
     """What the search may change."""
     evaluators: Annotated[dict[Name, EvaluatorSpec], Field(min_length=1, max_length=MOST_EVALUATORS)]
     """The functions and programs that measure a design."""
+    formulas: Annotated[dict[Name, Text], Field(max_length=MOST_FORMULAS)] = Field(default_factory=dict)
+    """Further outputs, as arithmetic on variables, outputs, `data` and other formulas."""
+    data: Annotated[dict[Name, DataSpec], Field(max_length=MOST_FORMULAS)] = Field(default_factory=dict)
+    """Fixed numbers for formulas, such as a measured curve."""
     objectives: Annotated[dict[str, ObjectiveSpec], Field(min_length=1, max_length=MOST_OBJECTIVES)]
     """The outputs to minimize or maximize."""
     constraints: dict[str, ConstraintSpec] = Field(default_factory=dict)
@@ -90,6 +97,11 @@ class Study(Section):
         note = expand_problem(document, folder) if has_problem and not expanded else None
         study = document.validate(cls)
         study._document, study._folder, study._problem_note = document, folder, note
+        for name, spec in study.data.items():
+            try:
+                spec.read(folder)
+            except ValueError as error:
+                raise study.fail(("data", name), str(error)) from None
         study._notes = check_references(study) + ([] if expanded else check_noise(study))
         return study
 
@@ -107,6 +119,7 @@ class Study(Section):
         keys["variables"] = {
             name: spec.model_dump(exclude_defaults=True) for name, spec in self.variables.items()
         }
+        keys["data"] = {name: spec.numbers for name, spec in self.data.items()}
         return {key: keys[key] for key in type(self).model_fields}
 
     @property

@@ -1,6 +1,7 @@
 """The keys of one variable in a study."""
 
 import math
+from fractions import Fraction
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, Field, model_validator
@@ -9,6 +10,7 @@ from algorithms.space import Variable
 from orchestrator.study.fields import (
     LARGEST_WHOLE,
     MOST_CHOICES,
+    MOST_STEPS,
     MOST_VARIABLES,
     Number,
     Section,
@@ -44,6 +46,8 @@ class VariableSpec(Section):
     """The largest value. Equal to `low`, it fixes the variable."""
     type: Annotated[Literal["real", "int"], any_case(float="real", integer="int")] = "real"
     """Whether the range holds real or whole numbers."""
+    step: Annotated[Number, Field(gt=0)] | None = None
+    """Allows only `low`, `low` + `step` and so on, up to `high`."""
     log: bool = False
     """Search on a logarithmic scale."""
     choices: Choices | None = None
@@ -58,18 +62,33 @@ class VariableSpec(Section):
         """Whether it has choices with no order."""
         return any(isinstance(choice, str | bool) for choice in self.choices or ())
 
+    @property
+    def allowed(self) -> list[Any]:
+        """Its choices, or the values on its steps; none for a plain range."""
+        if self.step is None:
+            return self.choices or []
+        # In decimal, so that the third step of 0.1 is 0.3.
+        low, step = Fraction(repr(self.low)), Fraction(repr(self.step))
+        return [
+            (int if self.type == "int" else float)(low + index * step) for index in range(self._steps + 1)
+        ]
+
+    @property
+    def _steps(self) -> int:
+        return (Fraction(repr(self.high)) - Fraction(repr(self.low))) // Fraction(repr(self.step))
+
     def columns(self, name: str) -> list[str]:
         """The name of each entry: `width`, or `w[0]`, `w[1]` and so on."""
         return [name] if self.size is None else [f"{name}[{index}]" for index in range(self.size)]
 
     def coordinate(self) -> Variable:
         """One entry of it, as a search sees it."""
-        if self.choices is None:
+        if self.choices is None and self.step is None:
             assert self.low is not None and self.high is not None
             return Variable(self.low, self.high, self.type, self.log, self.sparse)
         if self.is_label:
-            return Variable(0, len(self.choices) - 1, "label")
-        levels = tuple(sorted(map(float, self.choices)))
+            return Variable(0, len(self.allowed) - 1, "label")
+        levels = tuple(sorted(map(float, self.allowed)))
         return Variable(levels[0], levels[-1], "ordered", self.log, self.sparse, levels)
 
     @classmethod
@@ -92,7 +111,7 @@ class VariableSpec(Section):
             raise ValueError("the range is too wide to compute with")
         if self.log and coordinate.low <= 0:
             raise FieldError(("log",), f"a logarithmic scale needs values above 0, not {coordinate.low:.15g}")
-        has_zero = 0 in self.choices if self.choices else coordinate.low <= 0 <= coordinate.high
+        has_zero = 0 in coordinate.levels if coordinate.levels else coordinate.low <= 0 <= coordinate.high
         if self.sparse and not has_zero:
             raise FieldError(("sparse",), "a sparse variable must be able to take the value 0")
         return self
@@ -105,8 +124,25 @@ class VariableSpec(Section):
         for key, bound in (("low", self.low), ("high", self.high)):
             if self.type == "int" and (bound % 1 or abs(bound) > LARGEST_WHOLE):
                 raise FieldError((key,), f"must be a whole number up to 2^53 for type int, not {bound:.15g}")
+        if self.step is not None:
+            self._check_step(self.step)
+
+    def _check_step(self, step: float) -> None:
+        if self.type == "int" and step % 1:
+            raise FieldError(("step",), f"must be a whole number for type int, not {step:.15g}")
+        if self._steps == 0 and self.low != self.high:
+            raise FieldError(("step",), "is longer than the range, so only `low` would be left")
+        if self._steps > MOST_STEPS or self._steps * (self.size or 1) > 1000 * MOST_STEPS:
+            raise FieldError(
+                ("step",),
+                f"more than the limit of {MOST_STEPS:,} steps, or of a thousand times that in a vector",
+            )
+        if len(set(self.allowed)) <= self._steps:
+            raise FieldError(("step",), "is too small beside the bounds to tell the values apart")
 
     def _check_choices(self, choices: list[Any]) -> None:
+        if self.step is not None:
+            raise FieldError(("step",), "goes with `low` and `high`, not with `choices`")
         if self.low is not None or self.high is not None:
             raise ValueError("give `low` and `high`, or `choices`, not both")
         if self.is_label and (self.log or self.sparse):

@@ -23,7 +23,7 @@ def params(record: RunRecord) -> dict[str, str]:
         "variables": task.space.dimension,
         "objectives": len(task.objectives),
         "constraints": len(task.constraints),
-        "evaluators": len(task.evaluators),
+        "evaluators": len(record.layout.evaluator_names),
         "imported_designs": len(record.imported_y),
     }
     if study["mode"] == "batch":

@@ -32,6 +32,7 @@ class MetricSeries:
 
     def __init__(self, record: RunRecord) -> None:
         self._task = task = record.layout.task
+        self._evaluator_of = record.layout.evaluator_of
         self._trace = Trace(record)
         self.unit = self._trace.unit
         outputs = safe_keys(record.layout.output_names, taken=("violation", "hypervolume", "size"))
@@ -85,7 +86,10 @@ class MetricSeries:
             "workers/failed_calls": point.failures,
             "workers/utilisation": point.utilisation,
         }
-        groups = [(self._calls, point.calls), (self._errors, point.error[task.judged_outputs])]
+        groups = [
+            (self._calls, np.bincount(self._evaluator_of, point.calls)),
+            (self._errors, point.error[task.judged_outputs]),
+        ]
         if task.constraints:
             groups.append((self._shares, point.satisfied))
             values["designs/feasible"] = point.feasible_designs

@@ -55,8 +55,8 @@ class ReportData(Spending):
 
     @cached_property
     def result(self) -> Result:
-        """What `result.json` says."""
-        return result_of(self.record)
+        """What `result.json` says, with each case and entry on its own."""
+        return result_of(self.record, by_column=True)
 
     @cached_property
     def best(self) -> Ints:

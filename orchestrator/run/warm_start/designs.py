@@ -35,7 +35,7 @@ def designs_of(table: Table, layout: Layout, note: Callable[[str], None]) -> lis
     if unused:
         note(f"warm start: {table.name} has columns that the study does not use: {_listed(unused)}")
     inputs = [(i, columns[i], _Reader(layout, i, table)) for i in range(count) if i in columns]
-    outputs = [(k, columns[count + k]) for k in range(len(layout.output_names)) if count + k in columns]
+    outputs = [(k, columns[count + k]) for k in range(layout.outputs.measured) if count + k in columns]
     designs: list[tuple[Floats, Floats]] = []
     numbered = list(table.headings).index(_EXPORTED) if _EXPORTED in table.headings else None
     unmeasured: set[int] = set()

@@ -46,7 +46,12 @@ def read_warm_start(study: Study, layout: Layout) -> list[tuple[Floats, Floats]]
         elif index == rows[0][0]:
             table = _records("the study", rows, lambda row, cause: study.fail(_row_keys(row), cause))
             designs += designs_of(table, layout, study.note)
-    return _joined(_without_failures(designs, study, layout))
+    designs = _joined(_without_failures(designs, study, layout))
+    for x, y in designs if layout.outputs.has_formulas else ():
+        # A row without any value is a starting design, and stays one.
+        if not np.isnan(y).all():
+            y[:] = layout.outputs.with_formulas(x[None], y[None])[0]
+    return designs
 
 
 def _without_failures(
@@ -99,7 +104,7 @@ def _earlier_run(folder: Path, study: Study) -> Table:
         line for line in changes if not line.endswith((" added", " removed")) and ".cost " not in line
     ]:
         study.note(f"warm start: the values in {folder.name} are taken as they are, though {changed[0]}")
-    measured = np.flatnonzero(~np.isnan(record.y).all(axis=1)).tolist()
+    measured = np.flatnonzero(~np.isnan(record.y[:, : record.layout.outputs.measured]).all(axis=1)).tolist()
     rows = [(design, record.layout.flat(record.x[design]) + record.y[design].tolist()) for design in measured]
 
     def fail(design: int | None, message: str) -> InputError:
@@ -161,11 +166,9 @@ def _records(
         if isinstance(row.get("variables"), Mapping):
             outputs = row.get("outputs")
             row = {**row["variables"], **(outputs if isinstance(outputs, Mapping) else {})}
-        cells: dict[str, Any] = {}
-        for key, value in row.items():
-            is_vector = isinstance(value, list | tuple | np.ndarray)
-            cells |= {f"{key}[{i}]": item for i, item in enumerate(value)} if is_vector else {str(key): value}
-        flat_rows.append((number, cells))
+        flat_rows.append(
+            (number, dict(cell for key, value in row.items() for cell in _entries(str(key), value)))
+        )
     headings = list(dict.fromkeys(key for _, cells in flat_rows for key in cells))
     if len(rows) > MOST_ROWS or len(rows) * len(headings) > MOST_CELLS:
         raise fail(None, f"more than the limit of {MOST_ROWS:,} rows or {MOST_CELLS:,} cells")
@@ -174,6 +177,14 @@ def _records(
     return Table(
         name, headings, [(number, list(map(cells.get, headings))) for number, cells in flat_rows], fail
     )
+
+
+def _entries(name: str, value: Any, levels: int = 2) -> list[tuple[str, Any]]:
+    """A value under its name, or the entries of a list of cases or of a vector under theirs."""
+    if not levels or not isinstance(value, list | tuple | np.ndarray):
+        return [(name, value)]
+    inner = ((f"{name}[{index}]", item) for index, item in enumerate(value) if item is not None)
+    return [cell for key, item in inner for cell in _entries(key, item, levels - 1)]
 
 
 def _joined(designs: Sequence[tuple[Floats, Floats]]) -> list[tuple[Floats, Floats]]:

@@ -8,6 +8,7 @@ from pathlib import Path
 from evaluators.call import Evaluator
 from evaluators.delay import Delay, Delayed
 from evaluators.errors import SetupError
+from evaluators.folders.bundle import normal
 from orchestrator.study.building.commands import CommandPlan
 from orchestrator.study.building.functions import FunctionPlan
 from orchestrator.study.building.plan import Options, Plan
@@ -45,7 +46,7 @@ def study_files(study: Study, *, guessed: bool = True) -> list[Path]:
 
     `guessed` adds those that are merely named in a function or a command, which may be logs that it writes.
     """
-    files: set[Path] = set()
+    files = {normal(study.folder, spec.file) for spec in study.data.values() if spec.file}
     for name in study.evaluators:
         with _locating_errors(study, name):
             plan = _plan(study, name)

@@ -1,18 +1,24 @@
 """Builds the evaluators that run a command, or read what another one left."""
 
 import re
+from dataclasses import replace
 from pathlib import PurePosixPath
 
-from evaluators.call import Call, Design, Evaluator, Outcome
+import numpy as np
+
+from algorithms.arrays import Floats
+from evaluators.call import Call, Evaluator, Outcome
 from evaluators.command.dakota import Dakota
 from evaluators.command.evaluator import Command
 from evaluators.command.recipe import CALL_NAMES, DESIGN_FILE, OUTPUTS_FILE, DakotaCall, Recipe
 from evaluators.errors import CallError, SetupError
 from evaluators.folders.bundle import gather, pack
 from evaluators.reading.reader import Reader
-from orchestrator.study.building.plan import Options, Plan, prerequisites
+from orchestrator.study.building.plan import Options, Plan
 from orchestrator.study.building.programs import Programs
 from orchestrator.study.building.template_sources import TemplateSources
+from orchestrator.study.cases import cases_of
+from orchestrator.study.layout import Layout
 from orchestrator.study.reader_spec import ReaderSpec, is_inside
 from orchestrator.study.study import Study
 from orchestrator.study.variable_spec import VariableSpec
@@ -95,13 +101,19 @@ class CommandPlan(Plan):
         reals = frozenset(name for name, variable in self.study.variables.items() if _has_fractions(variable))
         return Recipe(self._sources.templates, command, self._decks, env, spec.resources.cpus, dakota, reals)
 
-    def trial_call(self, design: Design) -> Call:
-        """A call on which to try the templates, with 1 for each output of the prerequisites."""
+    def trial_call(self, layout: Layout, x: Floats) -> Call:
+        """A call on which to try the templates: the first case, with 1 for each value of a prerequisite."""
+        task, source = (
+            layout.task,
+            layout.evaluator_of.tolist().index(layout.evaluator_names.index(self.name)),
+        )
         needed = {
-            need: Outcome("done", dict.fromkeys(self.study.evaluators[need].output_names, 1.0))
-            for need in prerequisites(self.study, self.name)
+            layout.sources[e].name: Outcome(
+                "done", layout.sources[e].named([1.0] * len(task.evaluators[e].outputs))
+            )
+            for e in task.with_prerequisites([source])[:-1]
         }
-        return Call(design, needed=needed)
+        return replace(layout.call(x, source), needed=needed)
 
     def _dakota(self) -> Dakota:
         keys, variables = self.spec.dakota, self.study.variables
@@ -110,7 +122,7 @@ class CommandPlan(Plan):
             if not is_inside(getattr(keys, key)):
                 raise SetupError("must be a path inside the call's folder", "dakota", key)
         kinds = {name: _dakota_kind(variable) for name, variable in variables.items()}
-        order = tuple(sorted(variables, key=kinds.__getitem__))
+        order = (*sorted(variables, key=kinds.__getitem__), *cases_of(self.study)[self.name][0])
         words = self._programs.command
         driver = (words.split() if isinstance(words, str) else words)[0]
         continuous = list(kinds.values()).count(0)
@@ -120,10 +132,14 @@ class CommandPlan(Plan):
     def _try(self, recipe: Recipe, options: Options) -> None:
         """Check the names in the templates, render them for one design, and look for the programs."""
         specs = self.study.evaluators
-        call = self.trial_call(self.study.middle_design())
+        layout = Layout(self.study)
+        call = self.trial_call(layout, layout.task.space.from_unit(np.full(len(layout.columns), 0.5)))
         measured = [name for outcome in call.needed.values() for name in outcome.outputs]
         elsewhere = {output: name for name, spec in specs.items() for output in spec.output_names}
-        self._sources.check_names([*self.study.variables, *measured, *CALL_NAMES], elsewhere)
+        formulas = layout.outputs.formulas_of_variables
+        self._sources.check_names([*call.design, *formulas, *measured, *CALL_NAMES], elsewhere)
+        if len(call.formulas) < len(formulas):
+            return
         try:
             launch = recipe.launch(call)
         except CallError as error:
@@ -150,8 +166,8 @@ def _has_fractions(variable: VariableSpec) -> bool:
 
 def _dakota_kind(variable: VariableSpec) -> int:
     """Dakota lists continuous variables, integer ranges, then sets of integers, strings and reals."""
-    if variable.choices is None:
+    if not variable.allowed:
         return int(variable.type == "int")
     if variable.is_label:
         return 3
-    return 2 if all(isinstance(choice, int) for choice in variable.choices) else 4
+    return 2 if all(isinstance(choice, int) for choice in variable.allowed) else 4

@@ -43,20 +43,6 @@ class Plan(ABC):
         return FolderRules(self.spec.keep.calls, self.spec.keep.size, passes if is_needed else ())
 
 
-def prerequisites(study: Study, name: str) -> list[str]:
-    """The evaluators that one needs, directly or not, each after its own prerequisites."""
-    found: dict[str, None] = {}
-
-    def visit(evaluator: str) -> None:
-        for need in study.evaluators[evaluator].needs:
-            if need not in found:
-                visit(need)
-                found[need] = None
-
-    visit(name)
-    return list(found)
-
-
 @contextmanager
 def at_keys(*keys: str | int) -> Iterator[None]:
     """Attribute a SetupError to these keys, unless it names keys already."""

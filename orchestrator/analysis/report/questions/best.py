@@ -148,9 +148,13 @@ def _variables(data: ReportData, solution: Solution) -> Grid:
 
 def _outputs(data: ReportData, solution: Solution) -> Grid:
     rows = []
-    for name in list(solution.outputs)[:_MOST_ROWS]:
+    labels = dict(zip(data.layout.output_names, data.layout.outputs.labels, strict=True))
+    # Entries of vectors come last, so that a curve does not crowd out the rest.
+    for name in sorted(solution.outputs, key=lambda name: labels[name].partition(" (")[0].endswith("]"))[
+        :_MOST_ROWS
+    ]:
         roles = ["objective"] * (name in data.objective_names) + ["constraint"] * (name in solution.margins)
-        rows.append([name, ", ".join(roles), output_text(solution, name)])
+        rows.append([labels[name], ", ".join(roles), output_text(solution, name)])
         rows[-1] += [count_text(solution, name)] * bool(solution.uncertainty)
     title, header = f"Outputs of design {solution.design}", ["Output", "Role", "Value"]
     header += ["Rests on"] * bool(solution.uncertainty)

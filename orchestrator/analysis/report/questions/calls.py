@@ -36,7 +36,9 @@ def answer(data: ReportData) -> Answer:
         "Skipped calls are not a measure of cost saved, as a search that called everything would have tried "
         "fewer designs. For every call and its reason: orchestrator export DIR --table calls"
     )
-    return Answer(text, [calls, _evaluators(data, designs, skipped), _reasons(data)], note)
+    return Answer(
+        text, [calls, _evaluators(data, designs, data.layout.by_evaluator(skipped)), _reasons(data)], note
+    )
 
 
 def picture(data: ReportData) -> Picture | None:
@@ -53,7 +55,8 @@ def picture(data: ReportData) -> Picture | None:
         data.done[attempts], [numbers.get(reason, len(reasons)) for reason in given], len(key) - 1
     )
 
-    names, design = data.layout.evaluator_names[:_MOST_DRAWN], data.design[attempts]
+    sources = data.layout.sources[: min(data.layout.outputs.called, _MOST_DRAWN)]
+    names, design = [source.label for source in sources], data.design[attempts]
     first, width = design.min(), -(-(np.ptp(design) + 1) // _MOST_COLUMNS)
     column, row = (design - first) // width, data.evaluator[attempts]
     counts = np.zeros((len(names), column.max() + 1, len(key)))
@@ -79,10 +82,10 @@ def picture(data: ReportData) -> Picture | None:
     return Picture(figure, caption)
 
 
-def _evaluators(data: ReportData, designs: Ints, skipped: Ints) -> Grid:
+def _evaluators(data: ReportData, designs: Ints, skipped: dict[str, int]) -> Grid:
     rows: list[list[str | Cell]] = []
     for evaluator, (name, calls) in enumerate(data.result.calls.items()):
-        own, cost = data.charged & (data.evaluator == evaluator), data.task.costs[evaluator]
+        own, cost = data.charged & (data.called == evaluator), data.record.study.evaluators[name].cost
         reached = int(np.isin(designs, data.design[own]).sum())
         typical = _call_time(float(np.median((data.ended - data.started)[own]))) if calls else ""
         share = Cell(percent(reached / len(designs)), bar=reached / len(designs)) if len(designs) else Cell()
@@ -90,7 +93,7 @@ def _evaluators(data: ReportData, designs: Ints, skipped: Ints) -> Grid:
             [
                 name,
                 f"{calls:,}",
-                f"{skipped[evaluator]:,}",
+                f"{skipped[name]:,}",
                 share,
                 typical,
                 amount(cost),
@@ -119,7 +122,7 @@ def _reasons(data: ReportData) -> Grid:
     }
     for reason in sorted(costs, key=lambda reason: -costs[reason])[:_MOST_REASONS]:
         calls, cost = by_reason[reason], costs[reason]
-        names = [data.layout.evaluator_names[evaluator] for evaluator, _ in calls.most_common()]
+        names = list(dict.fromkeys(data.layout.sources[source].name for source, _ in calls.most_common()))
         share = cost / (data.result.cost or 1)
         rows.append(
             [reason, listed(names, 4), f"{calls.total():,}", amount(cost), Cell(percent(share), bar=share)]

@@ -80,17 +80,19 @@ def answer(data: ReportData) -> Answer:
 
 
 def _states(data: ReportData) -> list[_ConstraintState]:
-    """The tightest first."""
+    """The tightest first. Of one with cases or entries, the one that limits it."""
     task, states = data.task, []
     every_margin = drawing.drawable(-task.excess(data.y))
     estimates, in_doubt = data.estimates, np.array(data.estimates.in_doubt[data.best].any(axis=0)).tolist()
     noise = np.nan_to_num(estimates.stderr[data.best] * np.sqrt(estimates.count[data.best])).max(
         axis=0, initial=0
     )
-    for constraint, margins, doubt in zip(task.constraints, every_margin.T, in_doubt, strict=True):
+    judged = data.y[data.chosen.design] if data.chosen else np.fmax.reduce(data.y, initial=np.nan)
+    for index in data.layout.limiting(judged).values():
+        constraint, margins, doubt = task.constraints[index], every_margin[:, index], in_doubt[index]
         measured = margins[~np.isnan(margins)]
         spread = data.spread(constraint.output) or float(abs(measured).max(initial=0.0)) or 1.0
-        name = data.layout.output_names[constraint.output]
+        name = data.layout.outputs.labels[constraint.output]
         binding = max(_BINDING_MARGIN, 2 * noise[constraint.output] / spread)
         states.append(
             _ConstraintState(name, constraint, measured / spread, margins[data.best] / spread, doubt, binding)
@@ -104,7 +106,8 @@ def _table(data: ReportData, states: list[_ConstraintState]) -> Grid:
         name, measured = state.name, len(state.margins)
         verdict, at_best = Cell(), ["", ""]
         if solution is not None:
-            at_best = [output_text(solution, name), f"{solution.margins[name]:.3g}"]
+            column = data.layout.output_names[state.constraint.output]
+            at_best = [output_text(solution, column), f"{solution.margins[column]:.3g}"]
             verdict = Cell("broken", "bad") if state.is_broken else Cell("slack", "quiet")
         if share := state.binding_share:
             verdict = Cell(f"binds on {percent(share)}" if len(data.best) > 1 else "binds", "warn")

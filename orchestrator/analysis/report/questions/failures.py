@@ -43,7 +43,7 @@ def answer(data: ReportData) -> Answer:
 
 def _where(data: ReportData, evaluator: str) -> str | None:
     layout = data.layout
-    own = np.flatnonzero(data.charged & (data.evaluator == layout.evaluator_names.index(evaluator)))
+    own = np.flatnonzero(data.charged & (data.called == layout.evaluator_names.index(evaluator)))
     # A retry would count its design twice.
     attempts = thinned(own[np.unique(data.design[own], return_index=True)[1]], _MOST_SAMPLED)
     x, failed = data.record.x[data.design[attempts]], ~data.done[attempts]
@@ -74,7 +74,7 @@ def _table(data: ReportData, kinds: list[list[OutcomeRow]]) -> Grid:
     rows: list[list[str | Cell]] = []
     for kind in kinds[:_MOST_KINDS]:
         first, designs = kind[0], dict.fromkeys(str(data.design[outcome.id]) for outcome in kind)
-        name = data.layout.evaluator_names[data.evaluator[first.id]]
+        name = data.layout.sources[data.evaluator[first.id]].label
         status = Cell(first.status, _TONES.get(first.status, "quiet"))
         rows.append([name, status, _cause(first), listed(list(designs), 4), f"{len(kind):,}"])
     return Grid("", ["Evaluator", "Ending", "Cause", "Designs", "Attempts"], rows, len(kinds) - len(rows), 4)
@@ -82,7 +82,7 @@ def _table(data: ReportData, kinds: list[list[OutcomeRow]]) -> Grid:
 
 def _example(data: ReportData, outcome: OutcomeRow) -> Listing:
     record, call = data.record, data.calls[outcome.id]
-    name = data.layout.evaluator_names[call.evaluator]
+    name = data.layout.sources[call.evaluator].label
     parts = {"error": outcome.error, "design": pairs(data.layout.design(record.x[call.design]), 30)}
     parts |= record.details(outcome.id)
     if kept := next((record.folder / KEPT_CALLS).glob(f"*/{call.id}"), None):

@@ -68,7 +68,7 @@ def _picture(data: ReportData, timeline: _Timeline) -> Picture:
     figure, (top, bottom) = drawing.panels(2, (height + 2.2) / 2, 1, sharex=True, height_ratios=[height, 1.1])
     names = data.layout.evaluator_names
     key = [*zip(names, drawing.colours(len(names)), strict=True), ("failed", RED)]
-    kind = np.where(data.done, data.evaluator, len(names))[timeline.attempts]
+    kind = np.where(data.done, data.called, len(names))[timeline.attempts]
     _draw_calls(top, timeline, lanes, to_rgba_array([colour for _, colour in key])[kind], size)
     top.set(ylim=(lanes - 0.5, -0.5), yticks=[], ylabel="" if lanes <= _MOST_NAMED else f"{lanes} workers")
     if lanes <= _MOST_NAMED:

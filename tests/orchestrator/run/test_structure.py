@@ -1,0 +1,220 @@
+"""Cases, vectors, formulas and steps, through whole runs."""
+
+import csv
+import json
+import math
+import sys
+from collections import Counter
+from itertools import pairwise
+
+import numpy as np
+import pytest
+import yaml
+
+import orchestrator
+from orchestrator.analysis.report.page import render
+from orchestrator.analysis.summary import summary_lines
+from tests.support.processes import command
+from tests.support.studies import history, plain_study, run, run_apart
+
+LOADS = [{"force": 1.0, "side": "left"}, {"force": 3.0, "side": "right"}, {"force": 2.0, "side": "left"}]
+TIMES = np.linspace(0, 3, 20)
+
+
+def beam(design):
+    return {"stress": design["force"] / (design["width"] * design["height"] ** 2), "sag": design["force"]}
+
+
+def beam_study(**keys):
+    sizes = {name: {"low": 0.2, "high": 3} for name in ("width", "height")}
+    return (
+        plain_study(
+            variables=sizes,
+            evaluators={"static": {"python": beam, "cases": LOADS, "outputs": ["stress", "sag"], "cost": 2}},
+            formulas={"area": "width * height", "slender": "height / width", "spare": "1 - stress"},
+            objectives={"area": "minimize"},
+            constraints={"stress": {"max": 1}, "slender": {"max": 2}},
+            algorithm="auto",
+            budget={"calls": 36},
+        )
+        | keys
+    )
+
+
+@pytest.fixture(scope="module")
+def beam_run(tmp_path_factory):
+    return run(beam_study(), tmp_path_factory.mktemp("beam") / "run")
+
+
+def test_the_answer_holds_in_every_case_and_the_case_that_binds_gets_most_calls(beam_run):
+    result, _ = beam_run
+    (best,) = result.best
+    section = best.variables["width"] * best.variables["height"] ** 2
+    assert best.outputs["stress"] == pytest.approx([1 / section, 3 / section, 2 / section])
+    assert best.outputs["spare"] == pytest.approx([1 - stress for stress in best.outputs["stress"]])
+    assert best.margins["stress"] == min(best.outputs["spare"]) >= 0
+    assert best.outputs["area"] == pytest.approx(2 * 0.75 ** (2 / 3), rel=0.01)
+    assert list(result.calls) == ["static"] and result.cost == 2 * result.calls["static"] <= 72
+    calls = result.to_frame("calls")
+    assert len(calls) == result.calls["static"] and (calls["height"] <= 2 * calls["width"]).all()
+    steps = calls[: calls["_reason"].tolist().index("confirms the best")]
+    assert Counter(steps["_case"]).most_common(1)[0][0] == "force=3, side=right"
+    assert json.loads((result.folder / "result.json").read_text())["best"][0]["outputs"] == best.outputs
+
+
+def test_the_summary_and_the_report_name_the_case_that_limits(beam_run):
+    result, record = beam_run
+    limits = [line for line in summary_lines(record, result) if line.startswith("  stress")]
+    assert len(limits) == 1 and "stress (force=3, side=right)" in limits[0]
+    assert "stress (force=3, side=right)" in render(record).partition(" at the best design.")[0][-200:]
+
+
+@pytest.mark.parametrize("source", ["folder", "result", "export"])
+def test_a_warm_start_keeps_the_cases_and_takes_the_formulas_anew(beam_run, tmp_path, source):
+    before = beam_run[0]
+    path = {"folder": before.folder, "result": before.folder / "result.json", "export": tmp_path / "a.csv"}[
+        source
+    ]
+    if source == "export":
+        before.to_frame().to_csv(path, index=False)
+    study = beam_study(warm_start=str(path), algorithm="random", budget={"calls": 3})
+    study["formulas"]["area"] = "2 * width * height"
+    (best,) = run(study, tmp_path / "run")[0].best
+    assert best.imported and best.outputs["area"] == pytest.approx(2 * before.best[0].outputs["area"])
+
+
+@pytest.mark.parametrize(("goal", "worst"), [("minimize", max), ("maximize", min)])
+def test_an_objective_is_its_worst_case(tmp_path, goal, worst):
+    evaluator = {
+        "python": lambda design: (design["x"] - design["shift"]) ** 2,
+        "cases": {"shift": [-0.2, 0.6]},
+    }
+    result, _ = run(plain_study(evaluators={"f": evaluator}, objectives={"f": goal}), tmp_path / "run")
+    designs = result.to_frame()
+    values = list(map(worst, designs["f[0]"], designs["f[1]"]))
+    assert designs["f"].tolist() == values
+    assert worst(result.best[0].outputs["f"]) == (min if goal == "minimize" else max)(values)
+
+
+def decay(design):
+    return {"curve": design["size"] * np.exp(-design["rate"] * TIMES)}
+
+
+def calibration(**keys):
+    return (
+        plain_study(
+            variables={"size": {"low": 0, "high": 5}, "rate": {"low": 0, "high": 3}},
+            evaluators={"model": {"python": decay, "outputs": {"curve": {"size": len(TIMES)}}}},
+            data={"measured": decay({"size": 2, "rate": 0.7})["curve"]},
+            formulas={"misfit": "mean((curve - measured) ** 2)"},
+            objectives={"misfit": "minimize"},
+        )
+        | keys
+    )
+
+
+def test_a_curve_is_fitted_to_data(tmp_path):
+    result, record = run(calibration(algorithm="auto", budget={"calls": 40}), tmp_path / "run")
+    assert result.best[0].variables == pytest.approx({"size": 2, "rate": 0.7}, rel=0.01)
+    assert result.best[0].outputs["curve"] == decay(result.best[0].variables)["curve"].tolist()
+    assert "misfit" in render(record)
+
+
+def test_a_formula_that_is_undefined_rules_out_that_design_and_not_the_run(tmp_path):
+    result, _ = run(plain_study(formulas={"g": "log(x) + f"}, objectives={"g": "maximize"}), tmp_path / "run")
+    calls = result.to_frame("calls")
+    undefined = calls[calls["_status"] == "failed"]
+    assert result.stop_reason == "budget" and result.calls == {"f": 20} and result.failures == {"f": 0}
+    assert sorted(undefined["x"]) == sorted(x for x in result.to_frame()["x"] if x < 0) != []
+    assert set(undefined["_error"]) == {"the formula g is undefined, as by a division by 0"}
+
+
+def test_one_case_that_always_fails_stops_the_run_and_is_named(tmp_path):
+    evaluator = {"python": lambda design: math.sqrt(design["temp"]), "cases": {"temp": [4, -40]}}
+    with pytest.raises(orchestrator.RunError, match="evaluator 'f' in the case temp=-40 failed"):
+        run(plain_study(evaluators={"f": evaluator}, budget={"calls": 500}), tmp_path / "run")
+    assert orchestrator.open_run(tmp_path / "run").calls["f"] < 30
+
+
+def test_a_resumed_batch_run_repeats_an_unbroken_one_and_changed_data_is_refused(tmp_path):
+    study = calibration(mode="batch", batch_size=4, budget={"calls": 16})
+    whole = run(study, tmp_path / "whole")[1]
+    run(study | {"budget": {"calls": 8}}, tmp_path / "parts")
+    with pytest.raises(orchestrator.InputError, match=r"data\.measured was"):
+        run(study | {"data": {"measured": TIMES}}, tmp_path / "parts", resume=True)
+    parts = run(study, tmp_path / "parts", resume=True)[1]
+    assert np.array_equal(parts.y[:8], whole.y[:8]) and history(parts)[:16] == history(whole)[:16]
+    assert parts.charged.tolist() == [16, 16]
+
+
+def test_ask_and_tell_hand_out_cases_take_vectors_and_keep_formulas_to_themselves(tmp_path):
+    study = calibration(algorithm="auto", budget={"calls": 12}, constraints={"product": {"max": 4}})
+    study["evaluators"] = {
+        "model": {"outputs": {"curve": {"size": len(TIMES)}}, "cases": {"batch": ["a", "b"]}}
+    }
+    study["formulas"]["product"] = "size * rate"
+    with orchestrator.AskTell(study, tmp_path / "run") as lab:
+        while calls := lab.ask():
+            (call,) = calls
+            assert call.variables["batch"] in "ab" and call.variables["size"] * call.variables["rate"] <= 4
+            with pytest.raises(
+                orchestrator.InputError, match="curve must be a list of 20 numbers, not a list of 2"
+            ):
+                lab.tell(call, [1.0, 2.0])
+            lab.tell(call, decay(call.variables))
+        assert lab.finished and lab.result().calls == {"model": 12}
+        assert np.shape(lab.result().best[0].outputs["curve"]) == (2, 20)
+
+
+SOLVER = """
+import sys, time
+began = time.time()
+time.sleep(0.05)
+open(sys.argv[1], "a").write(f"{began},{time.time()},{open('deck').read()}")
+sheet, area, load = map(float, open("deck").read().split(","))
+open("field.csv", "w").write("stress\\n" + "".join(f"{load * node / area}\\n" for node in (1, 2, 3)))
+"""
+
+
+def solver_study(folder):
+    (folder / "solver.py").write_text(SOLVER)
+    (folder / "deck.j2").write_text("{{ sheet }},{{ area }},{{ load }}\n")
+    solve = {"command": [sys.executable, "solver.py", str(folder / "log")], "templates": "deck.j2"}
+    reader = {"file": "field.csv", "column": "stress", "size": 3}
+    return plain_study(
+        variables={"sheet": {"low": 0.1, "high": 0.9, "step": 0.1}},
+        evaluators={
+            "solve": solve | {"cases": {"load": [1, 2]}, "max_parallel": 1},
+            "post": {"needs": "solve", "outputs": {"stress": reader}, "cost": 0},
+        },
+        formulas={"area": "4 * sheet"},
+        objectives={"area": "minimize"},
+        constraints={"stress": {"max": 5.1}},
+        backend="ray",
+        workers=2,
+    )
+
+
+def test_cases_share_an_evaluators_seats_on_ray_and_reach_templates_with_formulas_and_steps(tmp_path):
+    result, _ = run_apart(solver_study(tmp_path) | {"tracking": True}, tmp_path / "run")
+    rows = sorted(csv.reader((tmp_path / "log").read_text().splitlines()), key=lambda row: float(row[0]))
+    assert {row[2] for row in rows} == {f"0.{digit}" for digit in range(1, 10)}
+    assert all(float(row[1]) <= float(following[0]) for row, following in pairwise(rows))
+    assert result.calls == {"solve": 18, "post": 18} and result.best[0].variables == {"sheet": 0.3}
+    np.testing.assert_allclose(result.best[0].outputs["stress"], np.outer([1, 2], [1, 2, 3]) / 1.2)
+    assert json.loads(command("status", tmp_path / "run", "--json").stdout)["tracking_error"] is None
+
+
+def test_check_calls_the_first_case_and_shows_the_formulas(tmp_path):
+    study = solver_study(tmp_path)
+    study["formulas"] |= {"peak": "max(stress)", "worst": "max(peak)"}
+    (tmp_path / "study.yaml").write_text(yaml.safe_dump(study, sort_keys=False))
+    done = command("check", tmp_path / "study.yaml")
+    assert done.returncode == 0 and len((tmp_path / "log").read_text().splitlines()) == 1
+    for line in (
+        "case 1 of 2: load=1",
+        "stress = 3 values, [0.5, 1.0, 1.5]",
+        "peak = 1.5",
+        "worst: not computed",
+    ):
+        assert line in done.stdout
