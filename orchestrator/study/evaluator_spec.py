@@ -20,6 +20,7 @@ from pydantic import (
 )
 
 from evaluators.failure_values import FailureValues
+from orchestrator.study.cases import listed_cases
 from orchestrator.study.fields import Number
 from orchestrator.study.reader_spec import ReaderSpec, Regex, Text, as_list, as_text, is_inside
 from orchestrator.study.units import Duration, Size, parse_duration
@@ -209,6 +210,8 @@ class EvaluatorSpec(_Keys):
     problem: ProblemColumns | None = None
     outputs: dict[Text, ReaderSpec] = {}
     """The names of what it measures, or for each name where to read it."""
+    cases: Annotated[list[dict[str, Any]], BeforeValidator(listed_cases)] | None = None
+    """Conditions that each take a call: lists to combine, such as {temp: [-40, 125]}, or a list of cases."""
     files: Names = []
     """Files and folders that are copied into each call's folder."""
     templates: dict[Text, Text] = {}
@@ -324,15 +327,21 @@ class EvaluatorSpec(_Keys):
     @model_validator(mode="after")
     def _one_kind(self) -> Self:
         kinds = [kind for kind in ("python", "command", "problem") if getattr(self, kind) is not None]
-        readers = [name for name, reader in self.outputs.items() if not reader.is_default]
+        readers = [name for name, reader in self.outputs.items() if reader.reads_a_file]
+        vectors = [name for name, reader in self.outputs.items() if reader.size]
         if len(kinds) > 1:
             raise ValueError(f"give one of {' and '.join(kinds)}, not both")
         if self.command is None:
             for key in _COMMAND_KEYS:
                 if getattr(self, key) != type(self).model_fields[key].default:
                     raise ValueError(f"`{key}` belongs to an evaluator with a `command`")
+        if vectors and (self.dakota or self.problem):
+            source = "a Dakota driver" if self.dakota else "a problem"
+            raise ValueError(f"{source} gives one number for each output, so {vectors[0]!r} takes no `size`")
         if readers and kinds and self.command is None:
-            raise ValueError(f"a function returns its outputs, so {readers[0]!r} takes only a name")
+            raise ValueError(
+                f"a function returns its outputs, so {readers[0]!r} takes only a name or a `size`"
+            )
         if readers and self.dakota:
             raise ValueError(
                 f"a Dakota driver returns its outputs in order, so {readers[0]!r} takes only a name"
