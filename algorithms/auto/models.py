@@ -43,7 +43,7 @@ class OutputModels:
     ) -> None:
         self.history, self.bank, self.options, task = history, bank, options, history.task
         self.size, self.trials, self._follows_effort = size or 0, 8, size is None
-        #: If set, bad designs on `failing_bounds` (2, D) are not modelled; the search avoids those bounds.
+        #: If set, failed designs on `failing_bounds` (2, D) are not modelled; the search avoids those bounds.
         self.avoids_failing_bounds = False
         self.failing_bounds = np.zeros((2, task.space.dimension), dtype=bool)
         self.sentinels = SentinelFilter(history)
@@ -102,9 +102,7 @@ class OutputModels:
             rows, x, distances = rows[order], x[order], distances[order]
         y = self.sentinels.with_failure(rows)
         if self.avoids_failing_bounds:
-            self.failing_bounds, on_them = find_failing_bounds(
-                history.task, history.unit[rows], y, self.options.pole
-            )
+            self.failing_bounds, on_them = find_failing_bounds(space, history.unit[rows], y[:, -1])
             y[on_them] = np.nan
         if history.repeats:
             # A value that repeats exactly adds nothing, and would make the kernel matrix singular.

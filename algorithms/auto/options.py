@@ -115,8 +115,6 @@ class Options:
     to_failing_bound: float = 0.85
     #: A region leaves a centre, accepted with calls skipped, whose chance of failing is above this.
     failing_centre: float = 0.6
-    #: A value on a bound counts as a failure if it is this many times the range of the others away from them.
-    pole: float = 30.0
 
     # The choice between regions, global probes and restarts.
     regions: int = 6

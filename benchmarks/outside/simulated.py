@@ -27,12 +27,11 @@ VARIANTS: dict[str, dict[str, object]] = {
     "no restarts": {"restarts": False},
     "a random first design": {"first_spread": 1.0},
     "no logarithms of variables": {"log_inputs": False, "log_share": 0.0, "on": ["constrained"]},
-    "no margins": {"margin": 0.0, "margin_costs": (0.0, 0.0), "on": ["constrained"]},
-    "no poles on bounds": {"pole": 1e200, "on": ["constrained"]},
+    "no margins": {"margin": 0.0, "margin_costs": (0.0, 0.0), "on": ["separate calls"]},
     "running calls ignored": {"expects_pending": False, "on": ["8 workers"]},
     "one length of step": {"radii_beside": (0.0, 0.0), "on": ["8 workers"]},
     "light effort": {"usual": Options().light, "on": ["constrained"]},
-    "thorough effort": {"usual": Options().thorough},
+    "thorough effort": {"usual": Options().thorough, "on": ["bbob"]},
 }
 #: For each number of workers in the part `workers`, the most designs a variable.
 WORKERS = {1: 40, 8: 80, 64: 240}

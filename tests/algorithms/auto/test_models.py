@@ -39,13 +39,13 @@ def test_outputs_that_are_huge_or_long_tailed_by_nature_are_not_sentinels(output
     assert not SentinelFilter(history_of(task_of(), outputs, DESIGNS)).failed(np.arange(40)).any()
 
 
-def test_a_pole_on_a_bound_marks_that_bound_and_trains_no_model():
+def test_a_failure_on_a_bound_marks_that_bound_and_trains_no_model():
     designs = np.vstack([DESIGNS, [[0, 0.5, 0.5], [0.5, 1, 0.5]]])
-    history = history_of(task_of(), lambda x: bowl(x) + 1e3 * (x[0] == 0), designs)
+    history = history_of(task_of(), lambda x: bowl(x) + 1e50 * (x[0] == 0), designs)
     models = OutputModels(history, SurrogateBank(), 50)
     models.avoids_failing_bounds = True
     models.refresh()
-    assert np.argwhere(models.failing_bounds).tolist() == [[0, 0]]
+    assert np.argwhere(models.failing_bounds).tolist() == [[0, 0]] and not models.predicts_failure
     np.testing.assert_allclose(models.predict(TRIED).mean, [bowl(x) for x in TRIED], atol=1e-3)
 
 
@@ -65,13 +65,3 @@ def test_a_design_that_is_asked_for_is_trained_on_however_far_from_a_cluster():
         models.refresh(centre=designs[0], first=first)
         counts.append(models.counts[0])
     assert counts == [40, 41]
-
-
-def test_a_far_better_value_on_a_bound_is_no_failure():
-    designs = np.vstack([DESIGNS, [[0, 0.5, 0.5]]])
-    models = OutputModels(
-        history_of(task_of(), lambda x: bowl(x) - 1e3 * (x[0] == 0), designs), SurrogateBank(), 50
-    )
-    models.avoids_failing_bounds = True
-    models.refresh()
-    assert not models.failing_bounds.any()
