@@ -42,7 +42,7 @@ def windowed(entries: Callable[[], Iterator[Entry]], window: int | str | None) -
 def picked(entries: Iterable[Entry], pick: str, size: int | None = None) -> Reading | None:
     """The reading, or None if there are no entries. Raises CallError."""
     if pick == "all":
-        return _vector(entries, size)
+        return _vector(entries, size or 0)
     if pick in GATHERING:
         return _average(entries, pick)
     if pick == "last":
@@ -60,18 +60,18 @@ def counted(length: int) -> str:
     return f"{length:,} value{'s' * (length != 1)}"
 
 
-def _vector(entries: Iterable[Entry], size: int | None) -> Reading | None:
+def _vector(entries: Iterable[Entry], size: int) -> Reading | None:
     values: list[float] = []
     length, start, end = 0, None, None
     for end, parse in entries:
         start = start if length else end
         length += 1
-        if size is None or length <= size:
+        if length <= size:
             try:
                 values.append(parse())
             except CallError as error:
                 raise CallError(f"at index {length - 1}, {error}") from None
-    if size is not None and length not in (0, size):
+    if length not in (0, size):
         raise CallError(f"it gives {counted(length)}, but `size` is {size:,}")
     return Reading(values, end, start, length) if length else None
 

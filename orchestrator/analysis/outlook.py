@@ -125,7 +125,10 @@ def _volume_curve(run: Spending, points: int) -> Curve:
     # Each point sorts a front, so a large one gets few. The points that the outlook quotes are always there.
     count = int(np.clip(_CURVE_WORK / (latest.size * latest.shape[1] ** 2), _FEWEST_POINTS, points))
     first, last = times[run.feasible].min(), times[best].max()
-    spent = np.unique(np.clip([*np.linspace(first, last, count), _LATE * run.total], first, last))
+    wanted = [*np.linspace(first, last, count), _LATE * run.total]
+    # Each point lies where a call ended, so that no fraction of a call is quoted.
+    ends = np.append(0.0, run.spent)
+    spent = np.unique(np.clip(ends[np.searchsorted(ends, wanted, "right") - 1], first, last))
     front, volumes = np.empty(0, dtype=int), []
     for since, until in zip([-1.0, *spent[:-1]], spent, strict=True):
         rows = np.union1d(front, np.flatnonzero(run.feasible & (times > since) & (times <= until)))

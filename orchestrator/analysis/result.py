@@ -50,6 +50,7 @@ class Result:
 
     `calls` counts the done, failed and timed-out calls of each evaluator, and `failures` the last two.
     `lost` counts attempts whose worker or driver died, which are repeated and not charged.
+    `cases` names, for each output that has any, the cases in the order of its list.
     """
 
     name: str
@@ -65,10 +66,13 @@ class Result:
     seed: int
     best: list[Solution]
     folder: Path = field(compare=False)
+    cases: dict[str, list[str]] = field(default_factory=dict)
 
     def to_dict(self) -> dict[str, Any]:
         """The content of `result.json`."""
         content = {key: value for key, value in asdict(self).items() if key != "folder"}
+        if not self.cases:
+            del content["cases"]
         for solution in content["best"]:
             if not solution["uncertainty"]:
                 del solution["uncertainty"], solution["repeated"], solution["in_doubt"]
@@ -114,6 +118,7 @@ def result_of(record: RunRecord, *, by_column: bool = False) -> Result:
         seed=record.seed,
         best=best_designs if by_column else [_by_name(record, solution) for solution in best_designs],
         folder=record.folder,
+        cases=layout.outputs.cases,
     )
 
 

@@ -139,7 +139,7 @@ def _noise_found(record: RunRecord) -> list[str]:
 
 
 def _never_met(record: RunRecord) -> list[str]:
-    task, names = record.layout.task, record.layout.outputs.labels
+    task, names = record.layout.task, record.layout.output_names
     least = np.fmin.reduce(task.excess(record.y), axis=0, initial=np.nan)
     misses = {
         names[k]: float(miss) for k, miss in zip(task.constraint_outputs, least, strict=True) if miss > 0
@@ -158,9 +158,7 @@ def _margins(record: RunRecord, solution: Solution) -> list[str]:
         if name in solution.in_doubt:
             verdict = f"IN DOUBT, margin {margin:.3g}"
         value, count = output_text(solution, name), count_text(solution, name)
-        rows.append(
-            (layout.outputs.labels[constraint.output], value, limits_text(constraint), verdict, count)
-        )
+        rows.append((name, value, limits_text(constraint), verdict, count))
     return ["Constraints:", *_table(rows)] if rows else []
 
 

@@ -27,6 +27,7 @@ from orchestrator.run.warm_start import read_warm_start
 from orchestrator.study import Layout, Study, load_study, resolve_algorithm
 from orchestrator.study.building import build_evaluators, close_evaluators, unpack
 from orchestrator.study.cases import case_label
+from orchestrator.study.formula import UNDEFINED
 
 _MOST_INPUT_LINES = 40
 _MOST_LOG_LINES = 12
@@ -39,7 +40,12 @@ def check_study(path: Path, overrides: Sequence[str], values: Sequence[str], out
     layout = Layout(study)
     resolve_algorithm(study, layout.task)
     read_warm_start(study, layout)
-    x = _design(study, layout, values)
+    keys = {key for source in layout.sources for key in source.case}
+    of_cases = [given for given in values if given.partition("=")[0].strip() in keys]
+    x, chosen = (
+        _design(study, layout, [given for given in values if given not in of_cases]),
+        _cases(layout, of_cases),
+    )
     evaluators = build_evaluators(study, isolate=study.backend == "ray", verbose=True)
     report = _Report(study, layout, out and _new_folder(out))
     task = layout.task
@@ -52,14 +58,12 @@ def check_study(path: Path, overrides: Sequence[str], values: Sequence[str], out
     )
     try:
         with chdir(study.folder) if study.backend == "inline" else nullcontext():
-            # Each evaluator's first case, after the cases that it needs.
-            firsts = [layout.evaluator_of.tolist().index(e) for e in range(len(evaluators))]
-            for source in task.with_prerequisites(firsts):
+            for source in task.with_prerequisites(chosen):
                 report.call(source, evaluators[layout.sources[source].name], x)
     finally:
         close_evaluators(evaluators)
-    report.formulas(x)
-    failed = [name for name, source in zip(evaluators, firsts, strict=True) if source not in report.done]
+    failed = [name for name, source in zip(evaluators, chosen, strict=True) if source not in report.done]
+    failed += report.formulas(x)
     _say("", f"Not working: {', '.join(failed)}." if failed else "Every evaluator works.")
     return not failed
 
@@ -77,6 +81,24 @@ def _new_folder(out: Path) -> Path:
     except OSError as error:
         raise InputError(f"--out: cannot use {out}: {error.strerror}") from None
     return out.absolute()
+
+
+def _cases(layout: Layout, values: Sequence[str]) -> list[int]:
+    """For each evaluator, the source of its first case that has these `KEY=VALUE`s."""
+    wanted = {key.strip(): text.strip() for key, _, text in (given.partition("=") for given in values)}
+    chosen: dict[str, int] = {}
+    for number, source in enumerate(layout.sources[: layout.outputs.called]):
+        if all(_is_value(wanted[key], value) for key, value in source.case.items() if key in wanted):
+            chosen.setdefault(source.name, number)
+    if lacking := [name for name in layout.evaluator_names if name not in chosen]:
+        raise InputError(f"--at: {lacking[0]} has no case with {', '.join(values)}")
+    return list(chosen.values())
+
+
+def _is_value(text: str, value: object) -> bool:
+    with suppress(ValueError):
+        return text == value or float(text) == value
+    return text.lower() == str(value).lower()
 
 
 def _design(study: Study, layout: Layout, values: Sequence[str]) -> Floats:
@@ -120,7 +142,7 @@ class _Report:
         _say("", f"{name} (cost {self._study.evaluators[name].cost:g})")
         if case := sources[source].case:
             count = sum(other.name == name and bool(other.case) for other in sources)
-            _say(f"  case {sources[source].row + 1} of {count}: {case_label(case)}")
+            _say(f"  case {sources[source].row + 1} of {count}: {case_label(case)} (--at chooses another)")
         started, needed = time.perf_counter(), {sources[need].name: self.done[need] for need in needs}
         outcome = evaluator(replace(self._layout.call(x, source), needed=needed))
         ending = "done in" if outcome.status == "done" else f"{outcome.status.upper()} after"
@@ -145,20 +167,24 @@ class _Report:
                 outcome.outputs
             )
 
-    def formulas(self, x: Floats) -> None:
-        """Print the formulas that the calls made so far are enough for."""
-        layout, lines = self._layout, []
+    def formulas(self, x: Floats) -> list[str]:
+        """Print the formulas that the calls so far are enough for, and return those that are undefined."""
+        layout, lines, undefined = self._layout, [], []
         y = layout.outputs.with_formulas(x[None], self._y[None])[0]
         for name in self._study.formulas:
             output = layout.outputs.by_name[name]
-            values = y[output.columns[0]].tolist()
-            if not set(layout.task.evaluators[output.sources[0]].needs) <= set(self.done):
+            needs = (set(layout.task.evaluators[source].needs) for source in output.sources)
+            row = next((row for row, own in enumerate(needs) if own <= set(self.done)), None)
+            values = y[output.columns[row or 0]].tolist()
+            if row is None:
                 lines.append(f"{name}: not computed, as it needs further calls")
             elif np.isnan(values).any():
-                lines.append(f"{name}: undefined for this design, as by a division by 0")
+                lines.append(f"{name}: for this design it is {UNDEFINED}")
+                undefined.append(name)
             else:
                 lines.append(self._value(name, values if output.is_vector else values[0]))
         _say(*["", "formulas"] * bool(lines), *(indent(line, "  ") for line in lines))
+        return undefined
 
     def _inputs(self, name: str, outcome: Outcome) -> Iterator[str]:
         spec = self._study.evaluators[name]
@@ -198,6 +224,7 @@ class _Report:
             if isinstance(value, list)
             else repr(value)
         )
+        text = value if isinstance(value, str) else text
         return f"{name} = {text}" + (f"  ({'; '.join(roles)})" if roles else "")
 
     def _keep(self, name: str, outcome: Outcome) -> Path | None:

@@ -2,6 +2,7 @@
 
 import math
 from collections import deque
+from collections.abc import Callable
 
 import numpy as np
 
@@ -16,19 +17,26 @@ from orchestrator.storage import format as stored
 from orchestrator.storage.format import AskRow, CallRow, OutcomeRow, pack
 from orchestrator.storage.reader import RunRecord
 from orchestrator.storage.writer import Journal
+from orchestrator.study.formula import UNDEFINED
 
 
 class CallQueue:
     """A call goes from waiting for its prerequisites to ready, in flight and ended. The caller commits.
 
-    A formula is computed here, as soon as its prerequisites have ended.
+    A formula is computed here, as soon as its prerequisites have ended, and `computed` is told of it.
 
     `ready[e]` queues the calls of the study's evaluator e that can start, and `pending` has all that have
     not ended. Calls that the journal shows as started begin in `in_flight`.
     """
 
-    def __init__(self, record: RunRecord, journal: Journal, now: float) -> None:
-        self._journal = journal
+    def __init__(
+        self,
+        record: RunRecord,
+        journal: Journal,
+        now: float,
+        computed: Callable[[int, str | None], None] = lambda source, error: None,
+    ) -> None:
+        self._journal, self._computed = journal, computed
         self._budget, self._layout, self._task = record.study.budget, record.layout, record.layout.task
         self._x: list[Floats | tuple[float, ...]] = list(record.x)
         self._repeats = {row: record.design_of(row) for row in record.repeats}
@@ -188,8 +196,8 @@ class CallQueue:
         row = OutcomeRow(self._outcomes, call.id, stored.DONE, now, now, None, pack(values), None)
         if np.isnan(values).any():
             name = self._layout.sources[call.evaluator].label
-            cause = f"the formula {name} is undefined, as by a division by 0"
-            row = row._replace(status=stored.FAILED, outputs=None, error=cause)
+            row = row._replace(status=stored.FAILED, outputs=None, error=f"the formula {name} is {UNDEFINED}")
+        self._computed(call.evaluator, row.error)
         self._journal.add_outcome(row)
         self._close(call, row)
 

@@ -19,14 +19,14 @@ _ERROR_DETAILS = ("traceback", "stdout", "stderr")
 @dataclass(eq=False)
 class _Streak:
     evaluator: int
-    name: str
+    what: str
     has_worked: bool = False
     length: int = 0
     first_error: str = ""
 
 
 class CircuitBreaker:
-    """Counts the consecutive failures of each evaluator, and of each of its cases.
+    """Counts the consecutive failures of each evaluator, of each of its cases, and of each formula.
 
     A resume resets them, as the cause may be fixed.
     """
@@ -36,21 +36,23 @@ class CircuitBreaker:
         paid = [cost for cost in task.costs[list(task.required)].tolist() if cost] or [1.0]
         designs = min(unlimited(budget.calls) / len(paid), unlimited(budget.cost) / sum(paid))
         self._early_limit = min(_MOST_EARLY_FAILURES, max(_FEWEST_EARLY_FAILURES, designs / 5))
-        self._evaluators = [_Streak(e, f"'{name}'") for e, name in enumerate(layout.evaluator_names)]
-        #: The streaks that a call of each source counts towards.
-        self._streaks = [
-            [
-                self._evaluators[e],
-                *[_Streak(e, f"'{source.name}' in the case {case_label(source.case)}")] * bool(source.case),
-            ]
-            for e, source in zip(
-                layout.evaluator_of[: layout.outputs.called].tolist(), layout.sources, strict=False
-            )
+        self._evaluators = [
+            _Streak(e, f"calls of evaluator '{name}'") for e, name in enumerate(layout.evaluator_names)
         ]
+        #: The streaks that an outcome of each source counts towards.
+        self._streaks: list[list[_Streak]] = []
+        for number, source in enumerate(layout.sources):
+            if number < layout.outputs.called:
+                whole = self._evaluators[layout.evaluator_of[number]]
+                of_case = _Streak(whole.evaluator, f"{whole.what} in the case {case_label(source.case)}")
+                self._streaks.append([whole, of_case] if source.case else [whole])
+            else:
+                # A formula of the variables alone wastes no call.
+                read = layout.evaluator_of[list(task.evaluators[number].needs[:1])].tolist()
+                self._streaks.append([_Streak(e, f"values of the formula '{source.label}'") for e in read])
         self._tripped: set[_Streak] = set()
-        for source in {record.calls[o.call].evaluator for o in record.outcomes if o.status == DONE}:
-            if source < len(self._streaks):
-                self.succeeded(source)
+        for worked in {record.calls[o.call].evaluator for o in record.outcomes if o.status == DONE}:
+            self.succeeded(worked)
 
     @property
     def tripped(self) -> set[int]:
@@ -75,13 +77,17 @@ class CircuitBreaker:
             if streak.length >= (_FAILURES_AFTER_SUCCESS if streak.has_worked else self._early_limit):
                 self._tripped.add(streak)
 
+    def computed(self, source: int, error: str | None) -> None:
+        """A formula had a value, or this error."""
+        if error is None:
+            self.succeeded(source)
+        else:
+            self.failed(source, Outcome("failed", error=error))
+
     def diagnosis(self) -> str | None:
         """For a stopped run: the error of an evaluator that tripped the breaker or never succeeded."""
         for streak in chain(self._evaluators, *self._streaks):
             if streak in self._tripped or (streak.length and not streak.has_worked):
                 which = "The last" if streak.has_worked else "All"
-                return (
-                    f"{which} {streak.length} calls of evaluator {streak.name} failed. "
-                    f"The first error: {streak.first_error}"
-                )
+                return f"{which} {streak.length} {streak.what} failed. The first error: {streak.first_error}"
         return None

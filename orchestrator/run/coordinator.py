@@ -54,9 +54,9 @@ class Coordinator:
         self._journal, self._backend, self._say = journal, backend, say
         self._origin = record.legs[-1].started - sum(leg.ended - leg.started for leg in record.legs[:-1])
         self._last_commit = backend.now()
-        self._call_queue = CallQueue(record, journal, backend.now())
-        self._files, self._snapshots, self._prefetch = CallFiles(record), Snapshots(record), PrefetchPolicy()
         self._breaker = CircuitBreaker(record)
+        self._call_queue = CallQueue(record, journal, backend.now(), self._breaker.computed)
+        self._files, self._snapshots, self._prefetch = CallFiles(record), Snapshots(record), PrefetchPolicy()
         self._running = [0] * len(record.layout.evaluator_names)
         self._losses: Counter[int] = Counter()
         self._capacity: Capacity | None = None

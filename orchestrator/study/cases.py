@@ -47,7 +47,10 @@ def listed_cases(given: Any) -> list[Design]:
 
 def case_label(case: Design) -> str:
     """Such as `temp=-40, corner=ss`."""
-    return ", ".join(f"{key}={str(value).removesuffix('.0')}" for key, value in case.items())
+    return ", ".join(
+        f"{key}={repr(value).removesuffix('.0') if isinstance(value, float) else value}"
+        for key, value in case.items()
+    )
 
 
 def cases_of(study: "Study") -> dict[str, list[Design]]:

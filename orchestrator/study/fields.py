@@ -13,6 +13,8 @@ MOST_EVALUATORS = 500
 MOST_OUTPUTS = 10_000
 #: The values of a design, with each case and each entry of a vector counted.
 MOST_ENTRIES = 200_000
+#: The cases and entries of vectors that constraints apply to. The search models each.
+MOST_LIMITED_ENTRIES = 2_000
 MOST_CASES = 1_000
 MOST_STEPS = 10_000
 MOST_FORMULAS = 1_000

@@ -17,6 +17,7 @@ from orchestrator.study.reading.error_messages import shown, suggest
 
 LONGEST_FORMULA = 2_000
 _DEEPEST = 100
+UNDEFINED = "undefined, as by a division by 0 or the root of a negative number"
 _WORD = re.compile(
     r"""(?P<kept>'[^']*'|"[^"]*"|(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)|`(?P<quoted>[^`]+)`|[^\W\d]\w*"""
 )
@@ -46,7 +47,14 @@ FUNCTIONS = (*_ELEMENTWISE, *_REDUCTIONS, "interp")
 
 
 class FormulaError(ValueError):
-    """A formula that no design could be given to."""
+    """A formula that no design could be given to. `part` is the operation at fault, if naming it helps."""
+
+    def __init__(self, cause: str, part: str | None = None) -> None:
+        super().__init__(cause)
+        self.part = part
+
+    def __str__(self) -> str:
+        return (f"in {shown(self.part)}, " if self.part else "") + str(self.args[0])
 
 
 @dataclass(frozen=True)
@@ -83,8 +91,16 @@ class Formula:
             self._tree = ast.parse(
                 _WORD.sub(self._placeholder, text).replace("\n", " ").strip(), mode="eval"
             ).body
-        except (SyntaxError, ValueError, RecursionError, MemoryError):
-            raise FormulaError(f"{shown(text)} is not arithmetic, such as 2 * (width + gap) ** 2") from None
+        except (SyntaxError, ValueError, RecursionError, MemoryError) as error:
+            # Only these messages of Python's do not speak of Python.
+            cause = (
+                getattr(error, "msg", "") if re.search("never closed|unmatched|character", str(error)) else ""
+            )
+            raise FormulaError(
+                f"{shown(text)} is not arithmetic: {cause or 'write it as in 2 * (a + b) ** 2'}"
+            ) from None
+        if _depth(self._tree) > _DEEPEST:
+            raise FormulaError(f"more than {_DEEPEST} operations deep: split it into several formulas")
         nodes = list(ast.walk(self._tree))
         called = [node.func for node in nodes if isinstance(node, ast.Call)]
         used = (node for node in nodes if isinstance(node, ast.Name) and node not in called)
@@ -93,7 +109,7 @@ class Formula:
     def __call__(self, operands: Mapping[str, Operand]) -> Operand:
         """Its value. An error depends only on the operands' shapes, so one trial finds it."""
         with np.errstate(all="ignore"):
-            return _numeric(self._value(self._tree, operands, 0))
+            return _numeric(self._value(self._tree, operands))
 
     def _placeholder(self, match: re.Match[str]) -> str:
         if match["kept"]:
@@ -102,20 +118,27 @@ class Formula:
         self._words[key] = match["quoted"] or match[0]
         return f" {key}"
 
-    def _value(self, node: ast.expr, operands: Mapping[str, Operand], depth: int) -> Operand:
-        if depth > _DEEPEST:
-            raise FormulaError(f"more than {_DEEPEST} operations deep: split it into several formulas")
+    def _value(self, node: ast.expr, operands: Mapping[str, Operand]) -> Operand:
+        try:
+            return self._operation(node, operands, lambda inner: self._value(inner, operands))
+        except FormulaError as error:
+            if error.part is None and isinstance(node, ast.BinOp | ast.Call | ast.Compare | ast.Subscript):
+                error.part = self._written(node)
+            raise
 
-        def of(inner: ast.expr) -> Operand:
-            return self._value(inner, operands, depth + 1)
+    def _written(self, node: ast.expr) -> str:
+        return re.sub(r"name_\d+", lambda key: self._words.get(key[0], key[0]), ast.unparse(node))
 
+    def _operation(
+        self, node: ast.expr, operands: Mapping[str, Operand], of: Callable[[ast.expr], Operand]
+    ) -> Operand:
         match node:
             case ast.Constant(value=int() | float() as number):
                 return _finite(constant(float(str(number))))
             case ast.Name():
                 name = self._words[node.id]
                 if name not in operands and name != "pi":
-                    raise FormulaError(f"unknown name {name!r}{suggest(name, operands)}")
+                    raise FormulaError(f"unknown name {name!r}{suggest(name, operands)}", "")
                 return operands[name] if name in operands else constant(math.pi)
             case ast.UnaryOp(op=op) if type(op) in _OPERATORS:
                 return _applied(_OPERATORS[type(op)], of(node.operand))
@@ -136,8 +159,8 @@ class Formula:
                 return _indexed(of(node.value), _whole(of(node.slice)))
             case ast.Call(func=ast.Name(id=key), keywords=[]):
                 return call(self._words[key], [of(argument) for argument in node.args])
-        written = re.sub(r"name_\d+", lambda key: self._words.get(key[0], key[0]), ast.unparse(node))
-        raise FormulaError(f"{shown(written)} is not arithmetic, a comparison, an index or a known function")
+        written = shown(self._written(node))
+        raise FormulaError(f"{written} is not arithmetic, a comparison, an index or a known function", "")
 
 
 def call(function: str, arguments: Sequence[Operand]) -> Operand:
@@ -158,6 +181,13 @@ def call(function: str, arguments: Sequence[Operand]) -> Operand:
     return _finite(_without_last_axis(operand, values))
 
 
+def _depth(tree: ast.AST) -> int:
+    depth, level = 0, [tree]
+    while level := [child for node in level for child in ast.iter_child_nodes(node)]:
+        depth += 1
+    return depth
+
+
 def _numeric(operand: Operand) -> Operand:
     if operand.labels:
         raise FormulaError(f"a label can only be compared, as in name == {operand.labels[0]!r}")
@@ -167,7 +197,7 @@ def _numeric(operand: Operand) -> Operand:
 def _finite(operand: Operand) -> Operand:
     finite = np.isfinite(operand.values)
     if not operand.varies and not finite.all():
-        raise FormulaError("a part of it is undefined or too large, whatever the design")
+        raise FormulaError("the value is undefined or too large, whatever the design")
     return operand if finite.all() else replace(operand, values=np.where(finite, operand.values, np.nan))
 
 

@@ -79,8 +79,6 @@ class Outputs:
     def __init__(self, study: "Study") -> None:
         self._variables = study.variables
         self.names: list[str] = []
-        #: For each column, its name with the case spelt out.
-        self.labels: list[str] = []
         self.by_name: dict[str, Output] = {}
         self.worst: dict[str, int] = {}
         self.sources: list[Source] = []
@@ -91,6 +89,11 @@ class Outputs:
         #: How many columns are measured, and how many sources measure them.
         self.measured, self.called = len(self.names), len(self.sources)
         self._add_formulas(study)
+
+    @property
+    def cases(self) -> dict[str, list[str]]:
+        """The labels of the cases of each output that has any."""
+        return {name: list(output.cases) for name, output in self.by_name.items() if output.cases}
 
     @property
     def has_formulas(self) -> bool:
@@ -168,7 +171,10 @@ class Outputs:
             try:
                 operands[name] = formula(operands)
             except FormulaError as error:
-                raise study.fail(("formulas", name), str(error)) from None
+                keys = {key for source in self.named_sources for key in source.case}
+                used = next((word for word in formula.names if word in keys), None)
+                cause = f"{used!r} is a key of `cases`, which formulas cannot use: return it as an output"
+                raise study.fail(("formulas", name), cause if used else str(error)) from None
             self.by_name[name] = self._add_formula(study, name, formula, operands[name])
         for name, spec in study.objectives.items():
             if operands[name].is_vector:
@@ -203,8 +209,7 @@ class Outputs:
             raise study.fail(keys, f"{count:,} values a design so far, past the limit of {MOST_ENTRIES:,}")
         entries = [f"[{entry}]" for entry in range(size)] if size else [""]
         for row in range(shape[0]):
-            self.names += [f"{name}[{row}]{entry}" if cases else name + entry for entry in entries]
-            self.labels += [_in_case(name + entry, cases, row) for entry in entries]
+            self.names += [_in_case(name, cases, row) + entry for entry in entries]
         sources = range(len(self.sources), len(self.sources) + shape[0])
         return Output(name, np.arange(first, count).reshape(shape), bool(size), cases, sources)
 
@@ -244,7 +249,7 @@ def _reduced(function: str, name: str, operands: Mapping[str, Operand]) -> Opera
 
 
 def _in_case(name: str, cases: Sequence[str], row: int) -> str:
-    return f"{name} ({cases[row]})" if cases else name
+    return f"{name}[{cases[row]}]" if cases else name
 
 
 def _label(choice: object) -> str:

@@ -1,10 +1,12 @@
 """Checks across the parts of a study: every name that is used exists, and none is used twice."""
 
+import math
+import re
 from collections import Counter
 from graphlib import CycleError, TopologicalSorter
 from typing import TYPE_CHECKING
 
-from orchestrator.study.fields import MOST_OUTPUTS, MOST_VARIABLES, check_name
+from orchestrator.study.fields import MOST_LIMITED_ENTRIES, MOST_OUTPUTS, MOST_VARIABLES, check_name
 from orchestrator.study.outputs import Outputs
 from orchestrator.study.reading.error_messages import suggest
 
@@ -37,6 +39,23 @@ def check_references(study: "Study") -> list[str]:
         sources |= needed
         waiting += needed
     used = {outputs.named_sources[e].name for e in sources if e < outputs.called}
+    limits = {name: outputs.by_name[name].columns.size for name in study.constraints}
+    if sum(size for size in limits.values() if size > 1) > MOST_LIMITED_ENTRIES:
+        name = max(limits, key=limits.__getitem__)
+        raise study.fail(
+            ("constraints", name),
+            f"the constraints have {sum(limits.values()):,} cases and entries, past the limit of "
+            f"{MOST_LIMITED_ENTRIES:,}: limit a formula such as max({name})",
+        )
+    if not used and study.budget.time is None:
+        raise study.fail(("objectives",), "no objective or constraint uses the output of an evaluator")
+    costs = [outputs.sources[e].cost for e in sources]
+    for key, needed_for_one in (("calls", sum(cost > 0 for cost in costs)), ("cost", sum(costs))):
+        is_short = (getattr(study.budget, key) or math.inf) < needed_for_one * (1 - 1e-9)
+        if is_short and outputs.cases and not study.warm_start:
+            raise study.fail(
+                ("budget", key), f"too small for one design in every case, which takes {needed_for_one:g}"
+            )
     if study.budget.time is None and not any(study.evaluators[name].cost for name in used):
         raise study.fail(("budget",), "calls of cost 0 are not counted, and there are no others: give `time`")
     if study.stop.patience and not any(study.evaluators[name].cost for name in used):
@@ -46,7 +65,7 @@ def check_references(study: "Study") -> list[str]:
         for name in study.evaluators
         if name not in used
     ]
-    design = sum(outputs.sources[e].cost for e in sources)
+    design = sum(costs)
     if study.stop.patience and study.stop.patience < _PATIENT_DESIGNS * design:
         notes.append(
             f"stop.patience is a cost, and one design costs {design:g}, so the run may end very early"
@@ -153,4 +172,6 @@ def _no_such_output(study: "Study", name: str, outputs: list[str]) -> str:
         return "this is a variable, not an output; give it another name under `formulas`"
     if name in study.evaluators:
         return f"this is an evaluator, not an output{suggest(name, study.evaluators[name].output_names)}"
+    if re.search(r"[\[(*/+]", name):
+        return "no output has this name; to compute it, give it a name under `formulas`"
     return f"no evaluator has this output{suggest(name, outputs)}"

@@ -100,7 +100,7 @@ class Study(Section):
         for name, spec in study.data.items():
             try:
                 spec.read(folder)
-            except ValueError as error:
+            except InputError as error:
                 raise study.fail(("data", name), str(error)) from None
         study._notes = check_references(study) + ([] if expanded else check_noise(study))
         return study

@@ -22,7 +22,7 @@ def params(record: RunRecord) -> dict[str, str]:
         "mode": study["mode"],
         "variables": task.space.dimension,
         "objectives": len(task.objectives),
-        "constraints": len(task.constraints),
+        "constraints": len(record.study.constraints),
         "evaluators": len(record.layout.evaluator_names),
         "imported_designs": len(record.imported_y),
     }

@@ -85,7 +85,7 @@ def _about(record: RunRecord) -> list[str]:
         f"{record.study.algorithm.name}, seed {record.seed}",
         counted(task.space.dimension, "variable"),
         counted(len(task.objectives), "objective"),
-        counted(len(task.constraints), "constraint"),
+        counted(len(record.study.constraints), "constraint"),
         f"as of {datetime.fromtimestamp(record.legs[-1].ended, UTC):%Y-%m-%d %H:%M} UTC",
     ]
 

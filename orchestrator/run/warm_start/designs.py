@@ -12,9 +12,9 @@ import numpy as np
 from algorithms.arrays import Floats
 from evaluators.reading.number_style import NumberStyle, as_float
 from orchestrator.errors import InputError
-from orchestrator.run.warm_start.table import Names, Table, match_headings
 from orchestrator.study.layout import Layout
 from orchestrator.study.reading.error_messages import shown
+from orchestrator.study.reading.table import Names, Table, match_headings
 
 _BLANKS = {"", "-", "--", "\u2013", "\u2014", "na", "n/a", "#n/a", "<na>", "nan", "null", "none", "\\n"}
 # Spreadsheets keep 15 digits and many programs fewer, which can put a value on a bound just outside it.

@@ -1,6 +1,7 @@
 """Reads each source of a warm start into tables, and merges them into one list of designs."""
 
 import json
+import re
 from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
@@ -15,13 +16,13 @@ from orchestrator.analysis.formatting import counted
 from orchestrator.errors import InputError
 from orchestrator.run.failure_values import failure_mask, first_failure
 from orchestrator.run.warm_start.designs import designs_of
-from orchestrator.run.warm_start.spreadsheet import spreadsheet_tables
-from orchestrator.run.warm_start.table import MOST_CELLS, MOST_MEGABYTES, MOST_ROWS, Names, Table
 from orchestrator.storage.folder import JOURNAL
 from orchestrator.storage.reader import RunRecord
 from orchestrator.study.changes import differences
 from orchestrator.study.layout import Layout
 from orchestrator.study.reading.error_messages import shown
+from orchestrator.study.reading.spreadsheet import spreadsheet_tables
+from orchestrator.study.reading.table import MOST_CELLS, MOST_MEGABYTES, MOST_ROWS, Names, Table
 from orchestrator.study.study import Study
 
 
@@ -44,7 +45,9 @@ def read_warm_start(study: Study, layout: Layout) -> list[tuple[Floats, Floats]]
                 raise study.fail(("warm_start",), f"{path} holds no designs")
             designs += found
         elif index == rows[0][0]:
-            table = _records("the study", rows, lambda row, cause: study.fail(_row_keys(row), cause))
+            table = _records(
+                "the study", rows, layout.outputs.cases, lambda row, cause: study.fail(_row_keys(row), cause)
+            )
             designs += designs_of(table, layout, study.note)
     designs = _joined(_without_failures(designs, study, layout))
     for x, y in designs if layout.outputs.has_formulas else ():
@@ -90,7 +93,7 @@ def _tables(path: Path, study: Study, layout: Layout) -> list[Table]:
     if not text.strip():
         raise InputError(f"{path}: the file is empty")
     if path.suffix.lower() == ".json":
-        return [_json_table(path, text)]
+        return [_json_table(path, text, layout)]
     labelled = np.flatnonzero(layout.task.space.label).tolist()
     labels = {index: list(map(str, layout.choices(index))) for index in labelled}
     return spreadsheet_tables(path, text, Names((*layout.columns, *layout.output_names)), labels)
@@ -100,9 +103,7 @@ def _earlier_run(folder: Path, study: Study) -> Table:
     """Its designs with any measured value. Failed ones would otherwise be paid for again."""
     record = RunRecord(folder)
     changes = differences(record.study.stored(), study.stored(), only=("evaluators",))
-    if changed := [
-        line for line in changes if not line.endswith((" added", " removed")) and ".cost " not in line
-    ]:
+    if changed := [line for line in changes if not re.search(r" (added|removed)$|\.(cost|cases) ", line)]:
         study.note(f"warm start: the values in {folder.name} are taken as they are, though {changed[0]}")
     measured = np.flatnonzero(~np.isnan(record.y[:, : record.layout.outputs.measured]).all(axis=1)).tolist()
     rows = [(design, record.layout.flat(record.x[design]) + record.y[design].tolist()) for design in measured]
@@ -115,7 +116,7 @@ def _earlier_run(folder: Path, study: Study) -> Table:
     return Table(folder.name, (*record.layout.columns, *record.layout.output_names), rows, fail, typed=False)
 
 
-def _json_table(path: Path, text: str) -> Table:
+def _json_table(path: Path, text: str, layout: Layout) -> Table:
     """A list of rows, or a `result.json`."""
 
     def without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
@@ -141,7 +142,10 @@ def _json_table(path: Path, text: str) -> Table:
     def fail(row: int | None, message: str) -> InputError:
         return InputError(f"{path}: {message}" if row is None else f"{path}, row {row}: {message}")
 
-    return _records(path.name, list(enumerate(rows, start=1)), fail)
+    cases = content.get("cases", {}) if is_result else layout.outputs.cases
+    if not isinstance(cases, dict) or not all(isinstance(labels, list) for labels in cases.values()):
+        raise fail(None, "`cases` must map each output to a list")
+    return _records(path.name, list(enumerate(rows, start=1)), cases, fail)
 
 
 def _json_cause(error: json.JSONDecodeError) -> str:
@@ -156,9 +160,15 @@ def _json_cause(error: json.JSONDecodeError) -> str:
 
 
 def _records(
-    name: str, rows: Sequence[tuple[int, Any]], fail: Callable[[int | None, str], InputError]
+    name: str,
+    rows: Sequence[tuple[int, Any]],
+    cases: Mapping[str, list[str]],
+    fail: Callable[[int | None, str], InputError],
 ) -> Table:
-    """Rows that map names to values, with vectors as lists or under the names of their entries."""
+    """Rows that map names to values, with vectors as lists or under the names of their entries.
+
+    The list of an output that has `cases` is in their order.
+    """
     flat_rows = []
     for number, row in rows[: MOST_ROWS + 1]:
         if not isinstance(row, Mapping):
@@ -166,9 +176,18 @@ def _records(
         if isinstance(row.get("variables"), Mapping):
             outputs = row.get("outputs")
             row = {**row["variables"], **(outputs if isinstance(outputs, Mapping) else {})}
-        flat_rows.append(
-            (number, dict(cell for key, value in row.items() for cell in _entries(str(key), value)))
-        )
+        cells: dict[str, Any] = {}
+        for key, value in row.items():
+            if key in cases and _is_list(value):
+                if len(value) != len(cases[key]):
+                    raise fail(
+                        number, f"{key} has {len(cases[key])} cases, and this list {len(value)} values"
+                    )
+                for case, own in zip(cases[key], value, strict=True):
+                    cells |= {} if own is None else _entries(f"{key}[{case}]", own)
+            else:
+                cells |= _entries(str(key), value)
+        flat_rows.append((number, cells))
     headings = list(dict.fromkeys(key for _, cells in flat_rows for key in cells))
     if len(rows) > MOST_ROWS or len(rows) * len(headings) > MOST_CELLS:
         raise fail(None, f"more than the limit of {MOST_ROWS:,} rows or {MOST_CELLS:,} cells")
@@ -179,12 +198,14 @@ def _records(
     )
 
 
-def _entries(name: str, value: Any, levels: int = 2) -> list[tuple[str, Any]]:
-    """A value under its name, or the entries of a list of cases or of a vector under theirs."""
-    if not levels or not isinstance(value, list | tuple | np.ndarray):
-        return [(name, value)]
-    inner = ((f"{name}[{index}]", item) for index, item in enumerate(value) if item is not None)
-    return [cell for key, item in inner for cell in _entries(key, item, levels - 1)]
+def _is_list(value: Any) -> bool:
+    return isinstance(value, list | tuple | np.ndarray)
+
+
+def _entries(name: str, value: Any) -> dict[str, Any]:
+    return (
+        {f"{name}[{index}]": entry for index, entry in enumerate(value)} if _is_list(value) else {name: value}
+    )
 
 
 def _joined(designs: Sequence[tuple[Floats, Floats]]) -> list[tuple[Floats, Floats]]:

@@ -135,7 +135,13 @@ class CommandPlan(Plan):
         layout = Layout(self.study)
         call = self.trial_call(layout, layout.task.space.from_unit(np.full(len(layout.columns), 0.5)))
         measured = [name for outcome in call.needed.values() for name in outcome.outputs]
-        elsewhere = {output: name for name, spec in specs.items() for output in spec.output_names}
+        elsewhere = {
+            output: f"to use that output, add `needs: [{name}]`"
+            for name, spec in specs.items()
+            for output in spec.output_names
+        }
+        advice = "a template can use a formula of variables and data alone"
+        elsewhere |= dict.fromkeys([*self.study.formulas, *self.study.data], advice)
         formulas = layout.outputs.formulas_of_variables
         self._sources.check_names([*call.design, *formulas, *measured, *CALL_NAMES], elsewhere)
         if len(call.formulas) < len(formulas):

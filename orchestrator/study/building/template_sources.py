@@ -55,8 +55,8 @@ class TemplateSources:
             self._included.add(self.add_file(other, keys, path.parent))
         return written
 
-    def check_names(self, known: Sequence[str], outputs: Mapping[str, str]) -> None:
-        """Refuse a name that is not `known`. `outputs` gives the evaluator of each output of the study."""
+    def check_names(self, known: Sequence[str], others_advice: Mapping[str, str]) -> None:
+        """Refuse a name that is not `known`. `others_advice` is for the study's other names."""
         for name, text in self.templates.sources.items():
             with self._syntax_of(name):
                 unknown = self.templates.free_names(name) - set(known)
@@ -72,8 +72,8 @@ class TemplateSources:
                 use = re.search(rf"\{{[{{%][^}}]*?\b{re.escape(word)}\b", text)
                 line = text.count("\n", 0, use.end() if use else 0) + 1
                 advice = hint(word, known, "there are")
-                if word in outputs:
-                    advice = f"; to use that output, add `needs: [{outputs[word]}]`"
+                if word in others_advice:
+                    advice = f"; {others_advice[word]}"
                 elif odd := [k for k in known if not k.isidentifier() and word in re.findall(r"\w+", k)]:
                     advice = f"; write design[{odd[0]!r}] for that variable"
                 raise SetupError(

@@ -65,12 +65,12 @@ def test_the_answer_holds_in_every_case_and_the_case_that_binds_gets_most_calls(
 def test_the_summary_and_the_report_name_the_case_that_limits(beam_run):
     result, record = beam_run
     limits = [line for line in summary_lines(record, result) if line.startswith("  stress")]
-    assert len(limits) == 1 and "stress (force=3, side=right)" in limits[0]
-    assert "stress (force=3, side=right)" in render(record).partition(" at the best design.")[0][-200:]
+    assert len(limits) == 1 and "stress[force=3, side=right]" in limits[0]
+    assert "stress[force=3, side=right]" in render(record).partition(" at the best design.")[0][-200:]
 
 
 @pytest.mark.parametrize("source", ["folder", "result", "export"])
-def test_a_warm_start_keeps_the_cases_and_takes_the_formulas_anew(beam_run, tmp_path, source):
+def test_a_warm_start_matches_cases_by_their_values_and_takes_the_formulas_anew(beam_run, tmp_path, source):
     before = beam_run[0]
     path = {"folder": before.folder, "result": before.folder / "result.json", "export": tmp_path / "a.csv"}[
         source
@@ -79,8 +79,13 @@ def test_a_warm_start_keeps_the_cases_and_takes_the_formulas_anew(beam_run, tmp_
         before.to_frame().to_csv(path, index=False)
     study = beam_study(warm_start=str(path), algorithm="random", budget={"calls": 3})
     study["formulas"]["area"] = "2 * width * height"
+    study["evaluators"]["static"]["cases"] = LOADS[::-1]
     (best,) = run(study, tmp_path / "run")[0].best
+    assert best.outputs["stress"] == pytest.approx(before.best[0].outputs["stress"][::-1])
     assert best.imported and best.outputs["area"] == pytest.approx(2 * before.best[0].outputs["area"])
+    study["evaluators"]["static"]["cases"] = [{"force": 9, "side": "left"}, *LOADS[1:]]
+    imported = run(study, tmp_path / "heavier")[1].imported_y
+    assert np.isnan(imported[:, 0]).all() and not np.isnan(imported[:, 1]).all()
 
 
 @pytest.mark.parametrize(("goal", "worst"), [("minimize", max), ("maximize", min)])
@@ -91,7 +96,7 @@ def test_an_objective_is_its_worst_case(tmp_path, goal, worst):
     }
     result, _ = run(plain_study(evaluators={"f": evaluator}, objectives={"f": goal}), tmp_path / "run")
     designs = result.to_frame()
-    values = list(map(worst, designs["f[0]"], designs["f[1]"]))
+    values = list(map(worst, designs["f[shift=-0.2]"], designs["f[shift=0.6]"]))
     assert designs["f"].tolist() == values
     assert worst(result.best[0].outputs["f"]) == (min if goal == "minimize" else max)(values)
 
@@ -126,7 +131,16 @@ def test_a_formula_that_is_undefined_rules_out_that_design_and_not_the_run(tmp_p
     undefined = calls[calls["_status"] == "failed"]
     assert result.stop_reason == "budget" and result.calls == {"f": 20} and result.failures == {"f": 0}
     assert sorted(undefined["x"]) == sorted(x for x in result.to_frame()["x"] if x < 0) != []
-    assert set(undefined["_error"]) == {"the formula g is undefined, as by a division by 0"}
+    assert set(undefined["_error"]) == {
+        "the formula g is undefined, as by a division by 0 or the root of a negative number"
+    }
+
+
+def test_an_objective_that_is_never_defined_stops_the_run(tmp_path):
+    study = plain_study(formulas={"g": "sqrt(-1 - f)"}, objectives={"g": "minimize"}, budget={"calls": 500})
+    with pytest.raises(orchestrator.RunError, match="values of the formula 'g' failed"):
+        run(study, tmp_path / "run")
+    assert orchestrator.open_run(tmp_path / "run").calls["f"] < 15
 
 
 def test_one_case_that_always_fails_stops_the_run_and_is_named(tmp_path):
@@ -205,16 +219,16 @@ def test_cases_share_an_evaluators_seats_on_ray_and_reach_templates_with_formula
     assert json.loads(command("status", tmp_path / "run", "--json").stdout)["tracking_error"] is None
 
 
-def test_check_calls_the_first_case_and_shows_the_formulas(tmp_path):
+def test_check_calls_one_case_and_shows_the_formulas(tmp_path):
     study = solver_study(tmp_path)
     study["formulas"] |= {"peak": "max(stress)", "worst": "max(peak)"}
     (tmp_path / "study.yaml").write_text(yaml.safe_dump(study, sort_keys=False))
-    done = command("check", tmp_path / "study.yaml")
+    done = command("check", tmp_path / "study.yaml", "--at", "load=2")
     assert done.returncode == 0 and len((tmp_path / "log").read_text().splitlines()) == 1
     for line in (
-        "case 1 of 2: load=1",
-        "stress = 3 values, [0.5, 1.0, 1.5]",
-        "peak = 1.5",
+        "case 2 of 2: load=2",
+        "stress = 3 values, [1.0, 2.0, 3.0]",
+        "peak = 3.0",
         "worst: not computed",
     ):
         assert line in done.stdout

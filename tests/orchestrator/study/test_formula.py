@@ -60,11 +60,12 @@ def test_an_undefined_part_leaves_only_that_design_undefined(text):
         ("sum(curve, axis=0)", "not arithmetic"),
         ("a + 9**9**9", "too large"),
         ("9" * 400, "too large"),
+        ("rms(curve - t", "never closed"),
         ("a ^ 2", "write a power as"),
         ("curv", "did you mean 'curve'"),
         ("sqr(a)", "did you mean 'sqrt'"),
         ("sqrt(a, a)", "takes 1 argument, not 2"),
-        ("curve - short", "different lengths, 3 and 4"),
+        ("curve - short", "in 'curve - short', .* different lengths, 3 and 4"),
         ("curve[4]", "outside 0 to 3"),
         ("curve[a]", "fixed whole number"),
         ("curve[3:1]", "takes none"),
@@ -98,13 +99,22 @@ def cased(cases, **more):
             r"objectives\.p: .* vector",
         ),
         ({"data": {"d": [1, "high"]}}, r"data\.d.*number"),
-        ({"data": {"d": {"file": "none.csv", "column": "c"}}}, r"data\.d: cannot read .*none\.csv"),
+        ({"data": {"d": {"file": "none.csv", "column": "c"}}}, r"data\.d: .*none\.csv: no such file"),
         ({"data": {"d": "lab.csv"}}, r"data\.d: write \{file: lab.csv, column"),
         (cased({"x": [1, 2]}), r"evaluators\.f\.cases: 'x' is the name of a variable too"),
         (cased({key: list(range(100)) for key in "abcdefgh"}), "past the limit of 1,000"),
         (cased({"t": [1, 1.0]}), "the case t=1 is listed twice"),
         (cased({"t": []}), r"cases\.t: give at least one value"),
         (cased([{"t": 1}, {"T": 2}]), r"cases\[1\]: has the keys"),
+        (cased({"t": [1]}) | {"formulas": {"p": "f / t"}}, "'t' is a key of `cases`"),
+        (
+            cased({"t": list(range(30))}),
+            r"budget\.calls: too small for one design in every case, which takes 30",
+        ),
+        (
+            {"data": {"d": [1] * 3000}, "formulas": {"p": "d * f"}, "constraints": {"p": {"max": 1}}},
+            r"constraints\.p: .* past the limit of 2,000",
+        ),
         (cased([1, 2]), r"cases: write \{temp"),
         (
             cased({"t": [1]}, g={"python": "m.py:g", "needs": "f", "cases": {"t": [2]}}),
@@ -130,7 +140,7 @@ def test_a_formula_needs_only_the_cases_that_it_reads():
         named.label: source.needs
         for named, source in zip(layout.sources, layout.task.evaluators, strict=True)
     }
-    assert (needs["own (t=2)"], needs["all (t=2)"], needs["free"], needs["f"]) == (
+    assert (needs["own[t=2]"], needs["all[t=2]"], needs["free"], needs["f"]) == (
         (1,),
         (0, 1, 2),
         (),
@@ -153,6 +163,7 @@ def test_values_on_a_step_have_no_more_digits_than_were_typed(seed):
         b"t,c\n0,0.5\n1,1.25\n",
         b"\xef\xbb\xbft;c\r\n0;0,5\r\n1;1,25\r\n\r\n",
         "t\tc\n0\t0.5\n1\t1.25".encode("utf-16"),
+        b't,c (mol/l)\ns,mol/l\n0,"0,5"\n1,"1,25"\n2,\nTotal,"1,75"\n',
         b'Run 4\n"t","c"\n"0","0.5"\n"1","1.25"\n',
     ],
 )
@@ -160,3 +171,19 @@ def test_data_is_read_as_a_spreadsheet_saved_it_and_kept_with_the_study(tmp_path
     (tmp_path / "lab.csv").write_bytes(saved)
     study = load_study(plain_study(data={"d": {"file": str(tmp_path / "lab.csv"), "column": "c"}}))
     assert study.stored()["data"] == {"d": [0.5, 1.25]}
+
+
+@pytest.mark.parametrize(
+    ("saved", "message"),
+    [
+        ("t,conc\n0,1\n1,\n2,3\n", "line 3: conc: no value"),
+        ("t,conc\n0,1\n1,2.O\n", "line 3: conc: .*2.O"),
+        ("t,conc\n0,O.5\n1,2\n", "line 2: conc: .*O.5"),
+        ("t,conk\n0,1\n", "no column is headed 'conc'; did you mean 'conk'"),
+        ("t,conc\n", "no numbers under 'conc'"),
+    ],
+)
+def test_a_fault_in_a_data_file_is_named_with_its_line(tmp_path, saved, message):
+    (tmp_path / "lab.csv").write_text(saved)
+    with pytest.raises(InputError, match=message):
+        load_study(plain_study(data={"d": {"file": str(tmp_path / "lab.csv"), "column": "conc"}}))

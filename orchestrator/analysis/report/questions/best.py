@@ -148,17 +148,17 @@ def _variables(data: ReportData, solution: Solution) -> Grid:
 
 def _outputs(data: ReportData, solution: Solution) -> Grid:
     rows = []
-    labels = dict(zip(data.layout.output_names, data.layout.outputs.labels, strict=True))
-    # Entries of vectors come last, so that a curve does not crowd out the rest.
-    for name in sorted(solution.outputs, key=lambda name: labels[name].partition(" (")[0].endswith("]"))[
-        :_MOST_ROWS
-    ]:
+    layout = data.layout
+    vectors = [output.columns.ravel() for output in layout.outputs.by_name.values() if output.is_vector]
+    entries = {layout.output_names[column] for columns in vectors for column in columns}
+    names = [name for name in solution.outputs if name not in entries]
+    for name in names[:_MOST_ROWS]:
         roles = ["objective"] * (name in data.objective_names) + ["constraint"] * (name in solution.margins)
-        rows.append([labels[name], ", ".join(roles), output_text(solution, name)])
+        rows.append([name, ", ".join(roles), output_text(solution, name)])
         rows[-1] += [count_text(solution, name)] * bool(solution.uncertainty)
     title, header = f"Outputs of design {solution.design}", ["Output", "Role", "Value"]
     header += ["Rests on"] * bool(solution.uncertainty)
-    return Grid(title, header, rows, len(solution.outputs) - len(rows), 2, folded=len(rows) > 6)
+    return Grid(title, header, rows, len(names) - len(rows), 2, folded=len(rows) > 6)
 
 
 def _front_table(data: ReportData) -> Grid:

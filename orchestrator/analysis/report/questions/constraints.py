@@ -92,7 +92,7 @@ def _states(data: ReportData) -> list[_ConstraintState]:
         constraint, margins, doubt = task.constraints[index], every_margin[:, index], in_doubt[index]
         measured = margins[~np.isnan(margins)]
         spread = data.spread(constraint.output) or float(abs(measured).max(initial=0.0)) or 1.0
-        name = data.layout.outputs.labels[constraint.output]
+        name = data.layout.output_names[constraint.output]
         binding = max(_BINDING_MARGIN, 2 * noise[constraint.output] / spread)
         states.append(
             _ConstraintState(name, constraint, measured / spread, margins[data.best] / spread, doubt, binding)
@@ -106,8 +106,7 @@ def _table(data: ReportData, states: list[_ConstraintState]) -> Grid:
         name, measured = state.name, len(state.margins)
         verdict, at_best = Cell(), ["", ""]
         if solution is not None:
-            column = data.layout.output_names[state.constraint.output]
-            at_best = [output_text(solution, column), f"{solution.margins[column]:.3g}"]
+            at_best = [output_text(solution, name), f"{solution.margins[name]:.3g}"]
             verdict = Cell("broken", "bad") if state.is_broken else Cell("slack", "quiet")
         if share := state.binding_share:
             verdict = Cell(f"binds on {percent(share)}" if len(data.best) > 1 else "binds", "warn")

@@ -1,4 +1,4 @@
-"""The table that every warm start is read into, and the matching of its headings to the study's names."""
+"""A warm start or a `data` file as a table, and the matching of its headings to the study's names."""
 
 import difflib
 import re
@@ -17,7 +17,7 @@ MOST_CELLS = 20_000_000
 BOOKKEEPING = "_"
 
 _GUARDED = re.compile(r"'[-=+@'\t\r]")
-_UNIT = re.compile(r"\s*(\([^()]*\)|\[[^][\d][^][]*\])\s*$")
+_UNIT = re.compile(r"\s*(\([^()]*\)|\[[^][\d=][^][=]*\])\s*$")
 
 
 @dataclass
@@ -84,7 +84,8 @@ def match_headings(table: Table, names: Names) -> tuple[dict[int, int], list[str
             columns[index] = column
     unused = [heading for heading in unused if heading and not heading.startswith(BOOKKEEPING)]
     absent = {_fold(name): name for index, name in enumerate(names.names) if index not in columns}
-    for heading in unused[:20] if table.typed else ():
+    # A column such as stress[load=5] is another case, not a misspelling.
+    for heading in [text for text in unused if not re.search(r"\[.*=.*\]", text)][:20] if table.typed else ():
         if near := difflib.get_close_matches(_fold(heading[:200]), absent, n=1, cutoff=0.75):
             cause = f"the column {heading!r} is not in the study; did you mean {absent[near[0]]!r}?"
             raise table.fail(None, f"{cause} If not, remove the column")

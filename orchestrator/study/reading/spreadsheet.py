@@ -2,6 +2,7 @@
 
 import csv
 import io
+import re
 from collections.abc import Iterator
 from itertools import islice
 from pathlib import Path
@@ -9,8 +10,8 @@ from pathlib import Path
 from evaluators.reading.number_style import NumberStyle
 from evaluators.reading.whole_text import is_undecoded
 from orchestrator.errors import InputError
-from orchestrator.run.warm_start.table import MOST_CELLS, MOST_ROWS, Names, Table
 from orchestrator.study.reading.error_messages import suggest
+from orchestrator.study.reading.table import MOST_CELLS, MOST_ROWS, Names, Table
 
 _SEPARATORS = (",", ";", "\t", "|", " ")
 _CODE_PAGES = ("cp1252", "mac_roman", "cp850", "cp1250", "cp1251", "cp1253", "gbk", "cp932", "cp949", "big5")
@@ -137,6 +138,11 @@ def _find_heading(path: Path, text: str, names: Names) -> tuple[str, int]:
                 best, most = (separator, number), count
     if not most:
         hint = suggest("", names.names).replace("choose from", "expected")
+        if len(names.names) == 1:
+            words = re.findall(r"[^\W\d][^,;|\t\n\"]*", "".join(top[:5])[:5_000])
+            raise InputError(
+                f"{path}: no column is headed {names.names[0]!r}{suggest(names.names[0], words)}"
+            )
         raise InputError(f"{path}: no row of headings names the study's variables and outputs{hint}")
     return best
 
