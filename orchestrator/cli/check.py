@@ -14,7 +14,10 @@ def check(
     overrides: Overrides = None,
     at: Annotated[
         list[str] | None,
-        typer.Option(metavar="NAME=VALUE", help="A variable's value. Default: the middle of its range."),
+        typer.Option(
+            metavar="NAME=VALUE",
+            help="A variable's value, or a case's. Default: the middle of the range, and the first case.",
+        ),
     ] = None,
     out: Annotated[
         Path | None, typer.Option(metavar="DIR", help="Keep each call's folder in this new folder.")

@@ -113,11 +113,15 @@ class WarpedProcess:
         self._fits += 1
         found = [] if self.kernel is None else [tuned(self.kernel, self.logarithmic, self.trials)]
         if not found or self.force_restart or self._fits >= self._next_restart:
-            self.force_restart, self._next_restart = False, self._fits + 2 + min(self._fits // 4, 12)
+            # The more values there are, the more a restart costs and the less it finds.
+            self._next_restart = self._fits + 2 + min(max(self._fits, len(x) - 2 * x.shape[1]) // 4, 20)
             # The kernel is tuned to the current warp, so no other can win without a restart.
             first, warps = self._first_kernel(x.shape[1]), not (np.any(self._chosen) and self._fits % 2)
-            for logarithmic in (False,) if self._spans is None else (False, True):
-                found.append(tuned(first, logarithmic, 2 * self.trials, warps))
+            scales = [self.logarithmic]
+            if self._spans is not None and (not found or len(x) < 6 * x.shape[1] + 10 or self._fits % 3 == 0):
+                scales = [False, True]
+            found += [tuned(first, logarithmic, 2 * self.trials, warps) for logarithmic in scales]
+            self.force_restart = False
         _, likelihood, best, self.logarithmic = min(found, key=lambda fit: fit.loss)
         _, spans, centre, scale = self._inputs(x, self.logarithmic)
         self.kernel, self._chosen = likelihood.kernel, warp[best]
