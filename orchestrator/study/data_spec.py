@@ -15,7 +15,8 @@ from orchestrator.study.reading.spreadsheet import spreadsheet_tables
 from orchestrator.study.reading.table import Names, Table, match_headings
 
 _MOST_MEGABYTES = 50
-_TOTAL = re.compile(r"\s*(#|(grand )?total|sum|mean|average)", re.IGNORECASE)
+# A comment or a total, but not a spreadsheet's error such as #DIV/0!.
+_TOTAL = re.compile(r"\s*(#(?!\S+[!?]$|N/A$)|((grand )?total|sum|mean|average)\b)", re.IGNORECASE)
 
 
 class DataSpec(Section):

@@ -164,6 +164,7 @@ def test_values_on_a_step_have_no_more_digits_than_were_typed(seed):
         b"\xef\xbb\xbft;c\r\n0;0,5\r\n1;1,25\r\n\r\n",
         "t\tc\n0\t0.5\n1\t1.25".encode("utf-16"),
         b't,c (mol/l)\ns,mol/l\n0,"0,5"\n1,"1,25"\n2,\nTotal,"1,75"\n',
+        b"t,c\n# a comment\n#DIV/0!,0.5\nsummer,1.25\n",
         b'Run 4\n"t","c"\n"0","0.5"\n"1","1.25"\n',
     ],
 )
