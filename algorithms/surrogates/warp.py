@@ -17,10 +17,11 @@ def candidate_warps(y: Floats) -> tuple[Floats, Floats, Mask]:
     ordered, n = np.sort(y, axis=0), len(y)
     low, middle, high = ordered[[0, n // 2, -1]]
     spread = np.where(high > low, high - low, np.abs(high) + (high == 0))
-    below, above = np.maximum([middle - low, high - middle], 1e-9 * spread)
+    # One value at a pole may be 1e20 times the others, and must not widen the warp that is to tame it.
+    below, above = np.maximum([middle - low, high - middle], 1e-12 * np.abs(middle) + 1e-50 * spread)
     # A warp that is steep at tied values would get the best likelihood without fitting the other values.
-    upper = (above > 2 * below) & (ordered[min(1, n - 1)] - low > 1e-14 * spread)
-    lower = (below > 2 * above) & (high - ordered[max(n - 2, 0)] > 1e-14 * spread)
+    upper = (above > 2 * below) & (ordered[min(1, n - 1)] - low > 1e-12 * below)
+    lower = (below > 2 * above) & (high - ordered[max(n - 2, 0)] > 1e-12 * above)
     inner = ordered[3 * n // 4] - ordered[n // 4]
     nearest, farthest = np.sort(np.abs([low, high]), axis=0)
     one_sign = ((low > 0) | (high < 0)) & (farthest > 2 * nearest) & (nearest > 1e-9 * np.abs(middle))

@@ -37,7 +37,7 @@ class CircuitBreaker:
         designs = min(unlimited(budget.calls) / len(paid), unlimited(budget.cost) / sum(paid))
         self._early_limit = min(_MOST_EARLY_FAILURES, max(_FEWEST_EARLY_FAILURES, designs / 5))
         self._evaluators = [
-            _Streak(e, f"calls of evaluator '{name}'") for e, name in enumerate(layout.evaluator_names)
+            _Streak(e, f"calls of evaluator '{name}' failed") for e, name in enumerate(layout.evaluator_names)
         ]
         #: The streaks that an outcome of each source counts towards.
         self._streaks: list[list[_Streak]] = []
@@ -49,7 +49,9 @@ class CircuitBreaker:
             else:
                 # A formula of the variables alone wastes no call.
                 read = layout.evaluator_of[list(task.evaluators[number].needs[:1])].tolist()
-                self._streaks.append([_Streak(e, f"values of the formula '{source.label}'") for e in read])
+                self._streaks.append(
+                    [_Streak(e, f"values of the formula '{source.label}' failed") for e in read]
+                )
         self._tripped: set[_Streak] = set()
         for worked in {record.calls[o.call].evaluator for o in record.outcomes if o.status == DONE}:
             self.succeeded(worked)
@@ -89,5 +91,5 @@ class CircuitBreaker:
         for streak in chain(self._evaluators, *self._streaks):
             if streak in self._tripped or (streak.length and not streak.has_worked):
                 which = "The last" if streak.has_worked else "All"
-                return f"{which} {streak.length} {streak.what} failed. The first error: {streak.first_error}"
+                return f"{which} {streak.length} {streak.what}. The first error: {streak.first_error}"
         return None

@@ -58,6 +58,13 @@ def test_a_power_law_and_a_plane_each_get_the_scale_of_inputs_that_makes_them_ex
     np.testing.assert_allclose(stack.predict(TRIED).at(0.0)[:, 0], function(1 + 50 * TRIED), rtol=0.01)
 
 
+def test_one_value_at_a_pole_leaves_the_others_well_predicted():
+    x = np.vstack([0.1 + X[:30], np.full(4, 1e-6)])
+    stack = ProcessStack([fitted(x.prod(axis=1) ** -1 - 20, x, spans=np.full(4, 1e7))])
+    errors = stack.predict(0.1 + TRIED).at(0.0)[:, 0] - ((0.1 + TRIED).prod(axis=1) ** -1 - 20)
+    assert np.median(np.abs(errors)) < 5
+
+
 def test_values_tied_at_the_bottom_get_no_warp_that_is_steep_there():
     allowed = candidate_warps(np.array([1e-82, 1e-17, 1e-17, 0.1, 0.15, 0.2, 0.9, 2.0])[:, None])[2]
     assert np.flatnonzero(allowed).tolist() == [0]

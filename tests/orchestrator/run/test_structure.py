@@ -145,7 +145,7 @@ def test_an_objective_that_is_never_defined_stops_the_run(tmp_path):
 
 def test_one_case_that_always_fails_stops_the_run_and_is_named(tmp_path):
     evaluator = {"python": lambda design: math.sqrt(design["temp"]), "cases": {"temp": [4, -40]}}
-    with pytest.raises(orchestrator.RunError, match="evaluator 'f' in the case temp=-40 failed"):
+    with pytest.raises(orchestrator.RunError, match="evaluator 'f' failed in the case temp=-40"):
         run(plain_study(evaluators={"f": evaluator}, budget={"calls": 500}), tmp_path / "run")
     assert orchestrator.open_run(tmp_path / "run").calls["f"] < 30
 
