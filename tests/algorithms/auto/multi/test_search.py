@@ -111,7 +111,7 @@ def test_fifteen_objectives_converge():
     run = search(make_task(50, 15), lambda x: problem.evaluate(x)[0], 400)
     radii = np.linalg.norm(run.history.y, axis=1)
     assert np.median(radii[:10]) > 3
-    assert np.median(radii[-100:]) < 1.4
+    assert (radii < 1.05).sum() > 30
 
 
 def test_a_long_history_of_many_objectives_is_taken_up_in_bounded_memory():
