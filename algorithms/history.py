@@ -228,10 +228,16 @@ class History:
         task, design = self.task, self.add(x)
         self._y[design] = y
         self.imported += 1
-        gaps = task.judged_outputs[np.isnan(y[task.judged_outputs])]
+        unknown = np.isnan(y)
+        gaps = [
+            task.evaluators[e] for e in set(task.owner[task.judged_outputs[unknown[task.judged_outputs]]])
+        ]
+        lacking = {task.owner[k] for s in gaps for k in s.reads or () if unknown[k]}
+        lacking |= {task.owner[s.outputs[0]] for s in gaps if not s.is_formula}
         # A warm start has no files from prerequisites, so they run again if a missing call needs them.
-        still_to_call = task.with_prerequisites(task.owner[gaps])
-        for evaluator in task.required:
+        still_to_call = {*task.with_prerequisites(lacking), *(task.owner[s.outputs[0]] for s in gaps)}
+        known = [e for e in task.stand_ins if not unknown[task.owner == e].any()]
+        for evaluator in (*task.required, *known):
             if evaluator not in still_to_call:
                 self._status[design, evaluator] = Status.DONE
         return design

@@ -168,10 +168,19 @@ class Search:
                 raise ValueError(f"the algorithm asked for {x}, not for {space.dimension} finite values")
             x = space.snap(x)
             known = None if isinstance(request, Repeat) else history.find(x)
-        evaluators = history.missing(known, request.evaluators)
+        evaluators = self._with_formulas(known, history.missing(known, request.evaluators))
         if known is None:
             return Order(len(history), evaluators, request.reason, tuple(x.tolist()))
         return Order(known, evaluators, request.reason)
+
+    def _with_formulas(self, design: int | None, calls: tuple[int, ...]) -> tuple[int, ...]:
+        """The calls, and the formulas whose last inputs they measure, so that no algorithm need ask."""
+        history, task = self.history, self.history.task
+        if task.formulas is None:
+            return calls
+        lacking = set(history.missing(design)) - set(calls)
+        formulas = {e: set(task.evaluators[e].needs) for e in sorted(lacking) if task.is_formula[e]}
+        return calls + tuple(e for e, needs in formulas.items() if needs & set(calls) and not needs & lacking)
 
     def _startable(self, order: Order) -> int:
         sources, status = self.history.task.evaluators, self.history.status[order.design]

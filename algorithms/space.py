@@ -1,14 +1,18 @@
 """The design space, and its mapping to the unit cube in which searches work."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import product
 from typing import Literal
 
 import numpy as np
 
-from algorithms.arrays import Floats, Rng
+from algorithms.arrays import Floats, Mask, Rng
+from algorithms.equalities import Equalities
+
+_MOST_COUNTED = 20_000
 
 
 @dataclass(frozen=True)
@@ -36,10 +40,18 @@ class Space:
     """Designs `x` are (..., D) arrays in the user's units; `unit` is their image in [0, 1]^D.
 
     The masks `discrete`, `label`, `log`, `sparse` and `free` (low < high) have shape (D,).
+
+    `inactive` marks the entries of designs that have no effect, given the others. A valid design has the
+    middle value there, so that such designs are one; and it meets the `equalities`.
     """
 
-    def __init__(self, variables: Sequence[Variable]) -> None:
-        self.variables = tuple(variables)
+    def __init__(
+        self,
+        variables: Sequence[Variable],
+        inactive: Callable[[Floats], Mask] | None = None,
+        equalities: Equalities | None = None,
+    ) -> None:
+        self.variables, self.inactive, self.equalities = tuple(variables), inactive, equalities
         self.dimension = len(self.variables)
         self.lower = np.array([v.low for v in variables], dtype=float)
         self.upper = np.array([v.high for v in variables], dtype=float)
@@ -50,7 +62,6 @@ class Space:
         self.free = self.lower < self.upper
         #: The number of free variables, but at least 1, so that it can be divided by.
         self.free_count = max(int(self.free.sum()), 1)
-        self.size: float = math.prod(float(v.count) for v in variables)
         self._integer = np.array([v.kind in ("int", "label") for v in variables])
         self._has_integer = bool(self._integer.any())
         self._levels = {i: np.array(v.levels) for i, v in enumerate(variables) if v.kind == "ordered"}
@@ -60,6 +71,20 @@ class Space:
         #: high / low - 1 for a positive variable that is not on a log scale yet, else 0.
         self.spans = positive * self._span / np.where(positive, np.maximum(self.lower, 1e-12 * self.upper), 1)
         self._unit_zero = self.to_unit(np.where(self.sparse, 0.0, self.lower))
+        self._middle = self._rounded(self._from_log_scaled(self._origin + self._span / 2))
+
+    @property
+    def is_box(self) -> bool:
+        """Whether every combination of the variables' values is a valid design."""
+        return self.inactive is None and self.equalities is None
+
+    @cached_property
+    def size(self) -> float:
+        """How many valid designs there are; for a large space that is no box, an upper bound."""
+        size = math.prod(float(v.count) for v in self.variables)
+        if self.is_box or size > _MOST_COUNTED:
+            return size
+        return len(np.unique(self.snap(np.array(list(self._combinations()))), axis=0))
 
     def to_unit(self, x: Floats) -> Floats:
         """unit = (t(x) - t(low)) / (t(high) - t(low)), with t = ln for log variables; 0 where fixed."""
@@ -72,7 +97,45 @@ class Space:
         x = np.where(unit <= 0, self.lower, np.where(unit >= 1, self.upper, x))
         return self.snap(np.where(self.sparse & (unit == self._unit_zero), 0.0, x))
 
+    def relaxed(self, unit: Floats) -> Floats:
+        """The inverse of `to_unit` between the values of discrete variables too, and outside the box."""
+        x = self._from_log_scaled(self._origin + unit * self._span)
+        if not self.discrete.any():
+            return x
+        rounded = self._rounded(x)
+        return np.where(self.label | (self.discrete & np.isclose(x, rounded, 1e-14, 1e-14)), rounded, x)
+
     def snap(self, x: Floats) -> Floats:
+        """A valid design close to x; x itself if that is valid."""
+        return self.canonical(self._rounded(x) if self.equalities is None else self._on(self.equalities, x))
+
+    def canonical(self, x: Floats) -> Floats:
+        """x with the middle value in its inactive entries."""
+        return x if self.inactive is None else np.where(self.inactive(x), self._middle, x)
+
+    def _on(self, equalities: Equalities, x: Floats) -> Floats:
+        """Project, round, and then mend what rounding broke: by the real variables, or level by level."""
+        box, rows = (self.lower, self.upper), x.reshape(-1, self.dimension)
+        rows = self._rounded(equalities.projected(np.clip(rows, *box), *box, ~self.label))
+        for _ in range(2 * int(self.discrete.sum())):
+            rows = before = equalities.projected(rows, *box, ~self.discrete)
+            if not equalities.residuals(rows).any():
+                break
+            rows = equalities.stepped(rows, self._neighbours(rows))
+            if (rows == before).all():
+                break
+        return rows.reshape(x.shape) + 0.0
+
+    def _neighbours(self, x: Floats) -> Floats:
+        """The next value (m, 2, D) below and above of each discrete variable; else its own."""
+        sides = np.array([-1, 1])
+        neighbours: Floats = np.clip(x[:, None] + sides[:, None] * self._integer, self.lower, self.upper)
+        for column, levels in self._levels.items():
+            index = np.searchsorted(levels, x[:, column, None]) + sides
+            neighbours[..., column] = levels.take(index, mode="clip")
+        return neighbours
+
+    def _rounded(self, x: Floats) -> Floats:
         """Clip to the box and round discrete variables to their nearest value."""
         rounded = np.where(self._integer, np.rint(x), x) if self._has_integer else x
         # Adding 0 turns -0.0 into 0.0, so that equal designs have equal bytes.
@@ -111,7 +174,10 @@ class Space:
         return np.hstack(columns)
 
     def grid(self) -> Iterator[Floats]:
-        """Every design of a finite space."""
+        """Every design of a finite space; of one that is no box, some of them several times."""
+        return map(self.snap, self._combinations())
+
+    def _combinations(self) -> Iterator[Floats]:
         axes = [v.levels or v.low + np.arange(int(v.count)) for v in self.variables]
         return (np.array(values, dtype=float) for values in product(*axes))
 

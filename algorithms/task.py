@@ -2,9 +2,9 @@
 
 import math
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import cast
+from typing import Protocol, cast
 
 import numpy as np
 
@@ -16,7 +16,9 @@ from algorithms.space import Space
 class Source:
     """An evaluator as a search sees it: the output columns it fills and the evaluators it needs first.
 
-    `noisy` says whether a repeat gives other values; None means that the study does not say.
+    `noisy` says whether a repeat gives other values; None means that the study does not say. A cheaper
+    stand-in `approximates` another evaluator, and has its outputs in the same order. A formula costs nothing,
+    and `reads` the measured columns that it is computed from; for any other source that is None.
     """
 
     outputs: tuple[int, ...]
@@ -24,6 +26,26 @@ class Source:
     needs: tuple[int, ...] = ()
     retries: int = 0
     noisy: bool | None = None
+    approximates: int | None = None
+    reads: tuple[int, ...] | None = None
+
+    @property
+    def is_formula(self) -> bool:
+        """Whether it is computed, and not called."""
+        return self.reads is not None
+
+
+class Formulas(Protocol):
+    """Computes the formulas' columns of designs x (n, D) from their measured outputs y (n, K)."""
+
+    def __call__(self, x: Floats, y: Floats, columns: Ints) -> Floats:
+        """These columns, (n, len(columns)); NaN where they are undefined or an input is unknown."""
+
+    def branches(self, x: Floats, y: Floats, columns: Ints) -> tuple[Floats, Ints]:
+        """The columns followed by their branches, (n, R), and the column (R,) that each belongs to.
+
+        The branches of max(a, b) are a and b: the smooth functions between which it switches.
+        """
 
 
 @dataclass(frozen=True)
@@ -56,13 +78,18 @@ class StopRules:
 
 @dataclass(frozen=True)
 class Task:
-    """The problem to solve. Outputs `y` are (..., K) arrays in which NaN means unknown."""
+    """The problem to solve. Outputs `y` are (..., K) arrays in which NaN means unknown.
+
+    Each of `series` has the columns (C, M) of one output with several cases or entries.
+    """
 
     space: Space
     evaluators: tuple[Source, ...]
     objectives: tuple[Objective, ...]
     constraints: tuple[Constraint, ...] = ()
     stop: StopRules = StopRules()
+    formulas: Formulas | None = field(default=None, compare=False)
+    series: tuple[Ints, ...] = field(default=(), compare=False)
 
     @cached_property
     def owner(self) -> Ints:
@@ -94,6 +121,53 @@ class Task:
     def required(self) -> tuple[int, ...]:
         """The evaluators needed to complete a design, prerequisites first."""
         return self.with_prerequisites(np.unique(self.owner[self.judged_outputs]))
+
+    @cached_property
+    def is_formula(self) -> Mask:
+        """Which sources are formulas, (E,)."""
+        return np.array([source.is_formula for source in self.evaluators])
+
+    @cached_property
+    def stand_ins(self) -> tuple[int, ...]:
+        """The evaluators that approximate a required one."""
+        required = set(self.required)
+        return tuple(e for e, source in enumerate(self.evaluators) if source.approximates in required)
+
+    @cached_property
+    def useful(self) -> tuple[int, ...]:
+        """The evaluators that a search may call: the required ones, and their stand-ins."""
+        return self.with_prerequisites([*self.required, *self.stand_ins])
+
+    @cached_property
+    def modelled_outputs(self) -> Ints:
+        """The measured columns that are judged or that a judged formula reads, and stand-ins' of those."""
+        return self._with_inputs(np.isin(np.arange(len(self.owner)), self.judged_outputs))
+
+    @cached_property
+    def objective_inputs(self) -> Ints:
+        """Those of `modelled_outputs` that the objectives rest on."""
+        return self._with_inputs(np.isin(np.arange(len(self.owner)), self.objective_outputs))
+
+    def _with_inputs(self, wanted: Mask) -> Ints:
+        for source in map(self.evaluators.__getitem__, np.unique(self.owner[wanted])):
+            wanted[list(source.reads or ())] = True
+        for source in map(self.evaluators.__getitem__, self.stand_ins):
+            wanted[list(source.outputs)] = wanted[list(self.evaluators[source.approximates or 0].outputs)]
+        return np.flatnonzero(wanted & ~self.is_formula[self.owner])
+
+    def computable(self, known: Mask) -> Mask:
+        """Which judged formulas (K,) read only the columns that are `known` (K,)."""
+        computable = np.zeros_like(known)
+        for source in map(self.evaluators.__getitem__, self.required if self.formulas else ()):
+            if source.reads is not None:
+                computable[list(source.outputs)] = known[list(source.reads)].all()
+        return computable
+
+    def measuring(self, outputs: Iterable[int]) -> list[int]:
+        """The sources of these outputs, ascending. For a formula, those that it reads, if there are any."""
+        owners = set(self.owner[list(outputs)].tolist())
+        behind = (self.evaluators[e].needs if self.evaluators[e].reads else (e,) for e in owners)
+        return sorted({e for sources in behind for e in sources})
 
     @cached_property
     def signs(self) -> Floats:

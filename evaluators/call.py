@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Literal, Protocol, TypeAlias
 
-Value: TypeAlias = float | int | str | list[float] | list[int] | list[str]
+Value: TypeAlias = float | int | str | list[float] | list[int] | list[str] | None
 Design: TypeAlias = dict[str, Value]
 #: An output: a number, or a vector.
 Measured: TypeAlias = float | list[float]

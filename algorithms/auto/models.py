@@ -1,4 +1,4 @@
-"""One model for each output, fitted on its own data, with errors calibrated on its recent residuals.
+"""Chooses the data of each output's model, refits it when that is due, and calibrates its errors.
 
 Shapes: K outputs, m designs, D variables.
 """
@@ -13,18 +13,19 @@ from algorithms.auto.options import Options
 from algorithms.auto.sentinels import SentinelFilter
 from algorithms.history import History
 from algorithms.surrogate_bank import SurrogateBank
-from algorithms.surrogates.forecast import Forecast, WarpedNormal
+from algorithms.surrogates.composition import composition_of
+from algorithms.surrogates.forecast import WarpedNormal
 from algorithms.surrogates.gaussian_process.process import WarpedProcess
-from algorithms.surrogates.gaussian_process.stack import ProcessStack
-from algorithms.surrogates.gaussian_process.surface import Surface
+from algorithms.surrogates.linked import LinkedProcess
+from algorithms.surrogates.links import Links, grouped
+from algorithms.surrogates.predictor import Predictor
 
 RECENT_DESIGNS = 1_000
-_MOST_PENDING = 100
 _DEFAULTS = Options()
 
 
-class OutputModels:
-    """Models of every objective and constraint, and of failure, on at most `size` values each.
+class OutputModels(Predictor):
+    """Models of what the objectives and constraints rest on, and of failure, on at most `size` values each.
 
     They read the history, so they need no `tell`. `name` distinguishes several sets in one bank. `trials`
     bounds the kernels that a refit tries. Without a `size`, both follow the effort that the calls deserve.
@@ -41,35 +42,19 @@ class OutputModels:
         relevance: float = 0.3,
         rotates: bool = False,
     ) -> None:
-        self.history, self.bank, self.options, task = history, bank, options, history.task
+        super().__init__(history, bank, options.expects_pending)
+        self.options, task = options, history.task
         self.size, self.trials, self._follows_effort = size or 0, 8, size is None
         #: If set, failed designs on `failing_bounds` (2, D) are not modelled; the search avoids those bounds.
         self.avoids_failing_bounds = False
         self.failing_bounds = np.zeros((2, task.space.dimension), dtype=bool)
         self.sentinels = SentinelFilter(history)
         outputs, self._name, self._relevance, self._rotates = len(task.owner), name, relevance, rotates
-        #: The columns that each process of the bank models. Column K is failure: a regression on 0 and 1.
-        self._groups: dict[str, Ints] = {}
         self._labels: Ints = np.empty(0, dtype=int)
         self._rows: dict[str, set[int]] = {}
         self._seen = np.zeros((0, outputs + 1), dtype=bool)
-        self._stack: ProcessStack | None = None
-        self._stacked: list[str] = []
-        self._slot = np.zeros(outputs + 1, dtype=int)
-        self._fitted = np.zeros(outputs + 1, dtype=bool)
-        self._mean_squared_z = np.full(outputs + 1, 2.0)
         #: How many values each output's model rests on, (K,).
         self.counts = np.zeros(outputs, dtype=int)
-
-    @property
-    def modelled(self) -> Mask:
-        """Which outputs have a model, (K,)."""
-        return self._fitted[:-1].copy()
-
-    @property
-    def predicts_failure(self) -> bool:
-        """Whether any design that the failure model rests on has failed."""
-        return bool(self._fitted[-1])
 
     def refresh(
         self,
@@ -123,97 +108,39 @@ class OutputModels:
             else:
                 self._fitted[columns], self._rows[key] = False, set()
         informed = self._score(x, y, unseen, data)
-        for key, chosen in list(data.items()):
-            members, before = set(rows[chosen].tolist()), self._rows.get(key, set())
-            if key in informed or len(members ^ before) > self.options.refit_change * len(members):
-                self._rows[key] = members
-            else:
-                del data[key]
-        if data:
-            self._fit(
-                {key: (x[chosen], y[np.ix_(chosen, self._groups[key])]) for key, chosen in data.items()},
-                focus,
-            )
-
-    def predict(self, unit: Floats, *, errors: bool = True) -> Forecast:
-        """The forecast of designs (m, D) in the unit cube. Without `errors` it is far quicker."""
-        if self._stack is None:
-            zeros = np.zeros((len(unit), len(self.counts)))
-            return Forecast(WarpedNormal(zeros, zeros, zeros[0], zeros[0] + 1), self.modelled, zeros[:, 0])
-        distribution = self._stack.predict(self.history.task.space.features(unit), errors=errors)
-        slots = self._slot[:-1]
-        deviation = distribution.deviation[:, slots] * self._error_factor
-        outputs = WarpedNormal(
-            distribution.mean[:, slots], deviation, distribution.pivot[slots], distribution.width[slots]
-        )
-        failure = np.zeros(len(unit))
-        if self.predicts_failure:
-            failure = np.clip(distribution.at(0.0)[:, self._slot[-1]], 0.0, 1.0)
-        return Forecast(outputs, self.modelled, failure)
-
-    def noise(self, y: Floats) -> Floats:
-        """The standard deviation of each output's noise where its value is y (K,); 0 without a model."""
-        if self._stack is None:
-            return np.zeros(len(y))
-        return np.where(self.modelled, self._stack.warped_noise[self._slot[:-1]] * self._slopes(y), 0.0)
-
-    def curvature(self, unit: Floats, y: Floats, weights: Floats) -> Floats:
-        """The expected size (F, F) of the Hessian of sum_k weights_k y_k at a design with outputs y (K,)."""
-        assert self._stack is not None
-        x = self.history.task.space.features(unit[None])[0]
-        return self._stack.curvature(x, self._by_slot(weights * self._slopes(y)))
-
-    def _slopes(self, y: Floats) -> Floats:
-        """The change of each output for a change of 1 in its warped value, where it is y (K,)."""
-        assert self._stack is not None
-        slopes: Floats = np.hypot(y - self._stack.pivot[self._slot[:-1]], self._stack.width[self._slot[:-1]])
-        return slopes
-
-    def _by_slot(self, weights: Floats) -> Floats:
-        assert self._stack is not None
-        return np.bincount(self._slot[:-1], np.where(self.modelled, weights, 0.0), len(self._stack.level))
-
-    @property
-    def _error_factor(self) -> Floats:
-        """By how much each model's own error estimate has lately been too small, (K,)."""
-        factor: Floats = np.sqrt(np.maximum(self._mean_squared_z[:-1], 0.5))
-        return factor
-
-    def surface(self, columns: Ints, weights: Floats | None = None, y: Floats | None = None) -> Surface:
-        """Features (F,) -> the medians of these modelled outputs; column K is failure.
-
-        Last comes the error of sum_k weights_k y_k near outputs y (K,), once the pending calls are known.
-        """
-        stack, history = self._stack, self.history
-        assert stack is not None
-        if weights is None or y is None:
-            return Surface(stack, self._slot[columns])
-        weights = self._by_slot(weights * self._error_factor * self._slopes(y))
-        if history.pending and weights.any() and self.options.expects_pending:
-            rows = list(dict.fromkeys(design for design, _ in history.pending))[-_MOST_PENDING:]
-            x = history.task.space.features(history.unit[rows])
-            stack = stack.expecting(x, np.unique(stack.process[weights != 0]))
-        return Surface(stack, self._slot[columns], weights)
+        informed |= self._links.choose(y, data, informed)
+        members = {key: set(rows[chosen].tolist()) for key, chosen in data.items()}
+        for key, own in members.items():
+            if len(own ^ self._rows.get(key, set())) > self.options.refit_change * len(own):
+                informed.add(key)
+        for depth in sorted(set(map(self._links.depth, data))):
+            keys = [key for key in data if self._links.depth(key) == depth]
+            if sets := self._links.training_sets(x, y, data, keys, informed, self.bank, self._filled):
+                self._rows |= {key: members[key] for key in sets}
+                self._fit(sets, focus)
+                informed.update(sets)
+                self.composition = composition_of(history.task, self._links, self.bank, y[:, :-1])
+        self._computable = history.task.computable(self._fitted[:-1])
 
     def _regroup(self, inputs: int, shared_beyond: float) -> None:
-        """Give each output a process; in a large study, one to the constraints that are known together."""
+        """Start anew if the outputs that share a process have changed."""
         history, task, options = self.history, self.history.task, self.options
-        labels = judged = task.judged_outputs
-        if len(judged) * inputs > shared_beyond:
-            blanks = np.isnan(history.y[: history.imported][:RECENT_DESIGNS, judged]).sum(axis=0)
-            shared = -1 - task.owner[judged] - len(task.evaluators) * blanks
-            labels = np.where(np.isin(judged, task.objective_outputs), judged, shared)
+        judged = task.modelled_outputs
+        labels = grouped(history, shared_beyond / max(inputs, 1))
         if np.array_equal(labels, self._labels):
             return
         self._labels, self._rows, self._stack, self._fitted[:] = labels, {}, None, False
         groups = [*(judged[labels == label] for label in np.unique(labels)), np.array([len(task.owner)])]
         self._groups = {f"{self._name} {columns[0]}": columns for columns in groups}
+        self._links = Links(task, dict(list(self._groups.items())[:-1]))
         ordered = task.space.spans[task.space.free & ~task.space.label]
         spans = np.pad(ordered, (0, inputs - len(ordered))) if options.log_inputs and ordered.any() else None
         for key, (first, *_) in self._groups.items():
-            rotates = self._rotates and inputs <= options.most_rotated and first in task.objective_outputs
+            rotates = self._rotates and inputs <= options.most_rotated and first in task.objective_inputs
             alignment, warps = options.alignment if rotates else None, options.warps and first in judged
-            self.bank[key] = WarpedProcess(self._relevance, alignment, warps, options.regression, spans)
+            process = WarpedProcess(self._relevance, alignment, warps, options.regression, spans)
+            self.bank[key] = LinkedProcess(process) if self._links.may_follow(key) else process
+        self.composition = composition_of(task, self._links, self.bank, history.y[:0])
 
     def _score(self, x: Floats, y: Floats, unseen: Mask, data: dict[str, Ints]) -> set[str]:
         """Calibrate the models on their new values, and return those that must learn them at once.
@@ -232,10 +159,13 @@ class OutputModels:
         measured = WarpedNormal(
             distribution.mean[:, slots], deviation, distribution.pivot[slots], distribution.width[slots]
         )
-        z_scores, clearance = np.abs(measured.z_score(y[rows])), np.zeros_like(y[rows])
-        clearance[:, task.constraint_outputs] = np.abs(task.excess(y[rows]))
-        clearance[:, task.objective_outputs] = 0.0
-        errors = np.maximum(np.abs(measured.at(0.0) - y[rows]), measured.error)
+        values, clearance = y[rows], np.zeros_like(y[rows])
+        clearance[:, task.constraint_outputs] = np.abs(task.excess(values))
+        clearance[:, task.objective_inputs] = 0.0
+        if self.composition is not None and self.composition.levels:
+            values[:, :-1] = self.composition.parts(self._filled(x[rows], values[:, :-1]))
+        z_scores = np.abs(measured.z_score(values))
+        errors = np.maximum(np.abs(measured.at(0.0) - values), measured.error)
         matters = ~(errors < self.options.refit_error * clearance)
         informed = set()
         for key, new in tests.items():
@@ -260,16 +190,4 @@ class OutputModels:
                 self.counts[columns] = len(values)
             self._fitted[columns] = True
         self.bank.fit(data)
-        stack = self._stack
-        if stack is not None and all(
-            key in self._stacked and stack.holds(self.bank[key].posterior) for key in data
-        ):
-            for key in data:
-                stack.put(self._stacked.index(key), self.bank[key].posterior)
-        else:
-            self._stacked = [key for key, columns in self._groups.items() if self._fitted[columns[0]]]
-            self._stack = ProcessStack([self.bank[key].posterior for key in self._stacked])
-            self._slot[:] = 0
-            self._slot[np.concatenate([self._groups[key] for key in self._stacked])] = np.arange(
-                len(self._stack.level)
-            )
+        self._restack(data)

@@ -41,6 +41,9 @@ class Options:
     #: An evaluator of usual cost gets 2 + this times D samples; cheaper ones get more, by this power of cost.
     samples: float = 0.6
     samples_by_cost: float = 0.75
+    #: An evaluator that has a stand-in gets so many samples, and the stand-in this times its own share.
+    fine_samples: int = 2
+    coarse_samples: float = 1.5
     #: The first region opens once this share of the samples has ended.
     samples_awaited: float = 0.7
     #: An evaluator of constraints screens the samples if it costs at most this share of a design, until it
@@ -93,7 +96,9 @@ class Options:
     short_step: float = 0.05
     optimism_after_gain: float = 0.1
     optimism_beside: float = 0.75
-    #: Those steps take a radius between these powers of 2 times the region's.
+    #: The share of them in a study with vectors or cases, whose many outputs leave less to explore.
+    optimism_with_series: float = 0.35
+    #: Steps beside a running one take a radius between these powers of 2 times the region's.
     radii_beside: tuple[float, float] = (-1.0, 2.0)
     #: Whether running calls count as known in the models' errors.
     expects_pending: bool = True

@@ -7,7 +7,7 @@ from typing import TypeAlias
 import numpy as np
 from scipy.special import ndtri
 
-from algorithms.arrays import Floats
+from algorithms.arrays import Floats, Mask
 from algorithms.auto.reasons import Purpose, Reason
 from algorithms.auto.sentinels import SentinelFilter
 from algorithms.history import History, Status
@@ -47,11 +47,21 @@ class CallPlanner:
         task = history.task
         #: The cost of each evaluator, (E,); all 1 in a study where nothing costs.
         self.costs = task.costs if task.costs[list(task.required)].any() else np.ones(len(task.costs))
-        self._usual_cost = float(self.costs[self.costs > 0].mean())
+        #: What a call's price is compared with: the mean cost, or that of a stand-in that could replace it.
+        self._usual_costs = np.full(len(self.costs), self.costs[self.costs > 0].mean())
+        for stand_in in task.stand_ins:
+            np.minimum.at(
+                self._usual_costs, task.evaluators[stand_in].approximates or 0, self.costs[stand_in] + 1e-300
+            )
         self._threshold = threshold
         self._chains = [task.with_prerequisites([e]) for e in range(len(task.evaluators))]
-        self._judged = np.unique(task.owner[task.judged_outputs]).tolist()
-        self._free_outputs = self.costs[task.owner[task.constraint_outputs]] == 0
+        #: The evaluators to choose from. A formula follows its inputs, unless it has none.
+        self.sources = task.measuring(task.judged_outputs)
+        self._stand_ins = [e for e in task.stand_ins if skip_calls and e not in task.required]
+        self.sources += self._stand_ins
+        self._free_outputs = np.array(
+            [not self.costs[task.measuring([k])].any() for k in task.constraint_outputs], dtype=bool
+        )
         # Each output meets every quantile, in an order of its own; the tails are stretched for safety.
         quantiles = 1.3 * ndtri((np.arange(_DRAWS) + 0.5) / _DRAWS)
         strides = 2 * np.arange(len(task.owner)) + 1
@@ -79,8 +89,10 @@ class CallPlanner:
 
         A new design always gets a call. Ask again when the calls have ended.
         """
+        missing = [e for e in self.sources if self.history.missing(design, [e])]
+        if self._stand_ins:
+            missing = self._without_idle_stand_ins(design, missing, forecast, purpose)
         history = self.history
-        missing = [e for e in self._judged if history.missing(design, [e])]
         if design is not None:
             if self.breaks_free_constraint(design):
                 return None
@@ -93,7 +105,7 @@ class CallPlanner:
             return Plan(
                 tuple(e for e, price in zip(missing, prices, strict=True) if price == 0), Reason.FREE_CHECK
             )
-        if purpose is Purpose.SAMPLE or not self.skip_calls or len(self._judged) == 1:
+        if purpose is Purpose.SAMPLE or not self.skip_calls or len(self.sources) == 1:
             return self._free_checks_first(design, missing, _REASONS[purpose])
         cheapest_first = [missing[i] for i in prices.argsort(kind="stable")]
         unmodelled = [e for e in cheapest_first if not self._is_modelled(e, forecast)]
@@ -114,13 +126,13 @@ class CallPlanner:
             return None
         scores = risk + 0.5 * np.minimum(spread / max(abs(optimistic_gain), 1e-300), 1.0)
         order = np.lexsort((prices, -scores / prices))
-        matters = scores > np.minimum(
-            self._threshold * (prices / self._usual_cost) ** _PRICE_POWER, _HIGHEST_THRESHOLD
-        )
+        thresholds = self._threshold * (prices / self._usual_costs[missing]) ** _PRICE_POWER
+        matters = scores > np.minimum(thresholds, _HIGHEST_THRESHOLD)
         ranked = [i for i in order if matters[i]]
         if not ranked:
             if purpose is Purpose.VERIFY:
                 closest = self._closest_to_a_limit(forecast, missing, prices)
+                closest = [e for e in closest if e not in self._stand_ins]
                 return self._free_checks_first(
                     design, closest[: history.allowance.workers], _REASONS[purpose]
                 )
@@ -132,6 +144,23 @@ class CallPlanner:
         return self._free_checks_first(
             design, chosen, _REASONS[purpose] if purpose is Purpose.VERIFY else reason
         )
+
+    def _without_idle_stand_ins(
+        self, design: int | None, missing: list[int], forecast: Forecast, purpose: Purpose
+    ) -> list[int]:
+        """A stand-in is of use for samples, and while the models of a missing evaluator follow it."""
+        task, history = self.task, self.history
+        required = [e for e in missing if e not in self._stand_ins]
+        followed = task.owner[forecast.informing(np.isin(task.owner, required))]
+        return [
+            e
+            for e in missing
+            if e in required
+            or (
+                (design is None or not history.attempts[design, e])
+                and (e in followed or (purpose is Purpose.SAMPLE and bool(required)))
+            )
+        ]
 
     def price(self, design: int | None, evaluators: Sequence[int] | None = None) -> float:
         """What these calls (default: all that are missing) would cost, prerequisites included."""
@@ -167,28 +196,35 @@ class CallPlanner:
 
     def optimistic(self, design: int | None, forecast: Forecast) -> Floats:
         """Outputs (K,): those measured, and for the others the best that is plausible."""
-        task = self.task
-        low, y, high = forecast.at(np.array([[-_OPTIMISTIC_DEVIATIONS], [0.0], [_OPTIMISTIC_DEVIATIONS]]))
-        y[task.objective_outputs] = np.where(
-            task.signs > 0, *np.array([low, high])[:, task.objective_outputs]
-        )
-        columns, (floor, ceiling) = task.constraint_outputs, task.limits
+        outputs: Floats = self._optimistic(design, forecast)[0]
+        return outputs
+
+    def _optimistic(self, design: int | None, forecast: Forecast, own: Mask | None = None) -> Floats:
+        """`optimistic` (1, K); before it, for each set (E, K) of `own` parts, that with each draw of them."""
+        task, parts = self.task, forecast.parts
+        measured = np.full(len(task.owner), np.nan) if design is None else self.history.y[design]
+        bounds = parts.at(_OPTIMISTIC_DEVIATIONS * np.array([[-1.0], [0.0], [1.0]]))
+        cases = np.where(np.isnan(measured), bounds, measured)[:, None]
+        if own is not None:
+            drawn = np.where(own[:, None], parts.at(self._draws), cases[:, None])
+            cases = np.concatenate([drawn.reshape(3, -1, len(measured)), cases], axis=1)
+        cases = forecast.composed(cases.reshape(-1, len(measured))).reshape(cases.shape)
+        low, y, high = cases.min(axis=0), cases[1], cases.max(axis=0)
+        goals, columns, (floor, ceiling) = task.objective_outputs, task.constraint_outputs, task.limits
+        y[:, goals] = np.where(task.signs > 0, low[:, goals], high[:, goals])
         # Slightly inside the limits, which a search may judge with a rounding error.
-        inset = np.minimum(1e-3 * (high - low)[columns], (ceiling - floor) / 2)
-        y[columns] = np.clip(np.clip(y[columns], floor + inset, ceiling - inset), low[columns], high[columns])
-        measured = y if design is None else self.history.y[design]
-        outputs: Floats = np.where(np.isnan(measured), y, measured)
+        low, high = low[:, columns], high[:, columns]
+        inset = np.minimum(1e-3 * (high - low), (ceiling - floor) / 2)
+        y[:, columns] = np.clip(np.clip(y[:, columns], floor + inset, ceiling - inset), low, high)
+        outputs: Floats = y
         return outputs
 
     def _assess(
         self, design: int | None, forecast: Forecast, gain: Gain, missing: list[int]
     ) -> tuple[float, Floats, Floats]:
         """The optimistic gain; per evaluator, the probability of no gain and the gain's deviation."""
-        optimistic, draws = self.optimistic(design, forecast), forecast.at(self._draws)
-        own = self.task.owner == np.array(missing)[:, None]
-        cases = np.where(own[:, None, :], draws, optimistic).reshape(-1, len(optimistic))
-        gains = np.asarray(gain(np.vstack([cases, optimistic])), dtype=float)
-        gains = np.clip(np.nan_to_num(gains), -1e150, 1e150)
+        cases = self._optimistic(design, forecast, self.task.owner == np.array(missing)[:, None])
+        gains = np.clip(np.nan_to_num(np.asarray(gain(cases), dtype=float)), -1e150, 1e150)
         by_evaluator = gains[:-1].reshape(len(missing), _DRAWS)
         risk = (by_evaluator <= 0).mean(axis=1) * (gains[-1] > 0)
         if forecast.failure[0] > 0.1:
@@ -205,16 +241,18 @@ class CallPlanner:
         clearances = room / (forecast.error[0, task.constraint_outputs] + 1e-12 * room + 1e-300)
         nearest = np.full(len(self.costs), 1e3)
         np.fmin.at(nearest, task.owner[task.constraint_outputs], clearances)
+        for formula in np.flatnonzero(task.is_formula):
+            np.fmin.at(nearest, list(task.evaluators[formula].needs), nearest[formula])
         return [missing[i] for i in np.argsort(prices * (1 + nearest[missing]), kind="stable")]
 
     def _is_modelled(self, evaluator: int, forecast: Forecast) -> bool:
-        judged = self.task.judged_outputs
-        return bool(forecast.modelled[judged[self.task.owner[judged] == evaluator]].all())
+        outputs = self.task.modelled_outputs
+        return bool(forecast.modelled[outputs[self.task.owner[outputs] == evaluator]].all())
 
     def _free_checks_first(self, design: int | None, evaluators: Sequence[int], reason: Reason) -> Plan:
         """The plan, cut short where a free check waits on a paid call: that check comes before the rest."""
         if self._free_outputs.any():
-            checks = np.unique(self.task.owner[self.task.constraint_outputs[self._free_outputs]]).tolist()
+            checks = self.task.measuring(self.task.constraint_outputs[self._free_outputs])
             calls = set(self.history.missing(design, evaluators))
             for check in checks:
                 chain = self.history.missing(design, [check])
@@ -225,7 +263,7 @@ class CallPlanner:
     def _retry(self, design: int, forecast: Forecast, gain: Gain, purpose: Purpose) -> Plan | None:
         """Try a failed call again if the design matters and failures here have not proved lasting."""
         history = self.history
-        failed = np.flatnonzero(history.status[design] == Status.FAILED).tolist()
+        failed = np.flatnonzero((history.status[design] == Status.FAILED) & ~self.task.is_formula).tolist()
         if not failed or purpose in (Purpose.LEARN, Purpose.SAMPLE) or history.is_pending(design):
             return None
         if history.attempts[design, failed].max() >= _MOST_ATTEMPTS:

@@ -19,6 +19,8 @@ class SentinelFilter:
         self._reviewed_at = -1
         #: Which evaluators have failed or given a sentinel, (E,).
         self.can_fail = np.zeros(len(task.evaluators), dtype=bool)
+        # A stand-in may fail on a design that works.
+        self._counts = np.isin(np.arange(len(task.evaluators)), task.required)
 
     def values(self, rows: Ints) -> Floats:
         """Outputs (m, K) of these designs, NaN where unknown or a sentinel."""
@@ -27,18 +29,20 @@ class SentinelFilter:
 
     def failed(self, rows: Ints) -> Mask:
         """Whether a call on each design failed or gave a sentinel, (m,)."""
-        crashed = (self.history.status[rows] == Status.FAILED.value).any(axis=1)
-        failed: Mask = crashed | self._is_sentinel(self.history.y[rows]).any(axis=1)
+        crashed = (self.history.status[rows] == Status.FAILED.value) & self._counts
+        absurd = self._is_sentinel(self.history.y[rows]) & self._counts[self.history.task.owner]
+        failed: Mask = crashed.any(axis=1) | absurd.any(axis=1)
         return failed
 
     def with_failure(self, rows: Ints) -> Floats:
         """`values` plus a column: 1 for a failure, 0 if all evaluators that can fail worked, else NaN."""
         y, status = self.history.y[rows], self.history.status[rows]
-        sentinel_mask, crashed = self._is_sentinel(y), status == Status.FAILED.value
-        self.can_fail |= crashed.any(axis=0)
-        self.can_fail[self.history.task.owner[sentinel_mask.any(axis=0)]] = True
+        owner, sentinel_mask = self.history.task.owner, self._is_sentinel(y)
+        self.can_fail |= (status == Status.FAILED.value).any(axis=0)
+        self.can_fail[owner[sentinel_mask.any(axis=0)]] = True
+        self.can_fail &= self._counts
         worked = (status[:, self.can_fail] == Status.DONE.value).all(axis=1)
-        label = np.where(crashed.any(axis=1) | sentinel_mask.any(axis=1), 1.0, np.where(worked, 0.0, np.nan))
+        label = np.where(self.failed(rows), 1.0, np.where(worked, 0.0, np.nan))
         return np.column_stack([np.where(sentinel_mask, np.nan, y), label])
 
     def _is_sentinel(self, y: Floats) -> Mask:
@@ -53,6 +57,7 @@ class SentinelFilter:
         """A sentinel is absurdly large, or is the largest value, bad, and far from all the others."""
         task = self.history.task
         self._ceiling[:] = np.inf
+        self._ceiling[np.setdiff1d(task.modelled_outputs, task.judged_outputs)] = _SENTINEL_SIZE**3
         sizes = np.nan_to_num(np.abs(y))
         largest = sizes.max(axis=0, initial=0.0)
         runner_up = np.where(sizes < largest, sizes, 0.0).max(axis=0, initial=0.0)

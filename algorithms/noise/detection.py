@@ -83,7 +83,7 @@ class Detection:
         if (~np.isnan(y)).any():
             centre = history.unit[rows[feasible_first(task, y)[0]]].copy()
             models.refresh(rows, centre)
-            noise = models.noise(np.nan_to_num(models.predict(centre[None], errors=False).mean[0]))
+            noise = models.noise(centre)
             for output in np.flatnonzero(models.counts > task.space.dimension + 3):
                 low, high = np.nanquantile(y[:, output], [0.1, 0.9])
                 suspect[output] |= noise[output] > _SUSPECT * (high - low) > 0

@@ -129,7 +129,7 @@ class Posterior:
         return len(self.leaders) > 0 and bool(self.models.modelled[self.task.judged_outputs].all())
 
     def _residual_deviation(self, unit: Floats, order: Ints) -> Floats:
-        fitted = self.models.noise(np.nan_to_num(self.models.predict(unit[None], errors=False).mean[0]))
+        fitted = self.models.noise(unit)
         squares, used = _nearest(self._residuals[order].clip(-1e150, 1e150) ** 2)
         # A fit follows each value by its leverage, error^2 / noise^2, which shrinks that residual.
         freedom = used * (1 - (np.minimum(self._errors[order], fitted) / (fitted + 1e-300)) ** 2)

@@ -5,6 +5,7 @@ from collections.abc import Callable
 from typing import TypeAlias
 
 import numpy as np
+from scipy.linalg import block_diag
 from scipy.optimize import Bounds, minimize
 
 from algorithms.arrays import Floats
@@ -18,6 +19,7 @@ Functions: TypeAlias = Callable[[Floats], tuple[Floats, Gradients]]
 PENALTY = 200.0
 _MOST_VARIABLES_FOR_SLSQP = 40
 _MOST_IDLE_STEPS = 6
+_BOUND_SCALE = 3.0
 
 
 def solve(
@@ -38,6 +40,35 @@ def solve(
                 functions, start.clip(low, high), low, high, guess.clip(0, PENALTY)
             )
     return point, np.clip(np.nan_to_num(multipliers), 0.0, PENALTY)
+
+
+def minimax(
+    count: int, functions: Functions, start: Floats, basis: Floats, low: Floats, high: Floats, guess: Floats
+) -> tuple[Floats, Floats]:
+    """As `solve`, where the objective is the largest of the first `count` functions.
+
+    A further variable bounds them all and is minimised, which leaves no kink.
+    """
+    if count == 1:
+        return solve(functions, start, basis, low, high, guess)
+    level = functions(start)[0][:count].max()
+    bounded = np.arange(count + len(guess)) < count
+
+    def lifted(v: Floats) -> tuple[Floats, Gradients]:
+        (values, gradients), bound = functions(v[:-1]), level + _BOUND_SCALE * v[-1]
+
+        def lifted_gradients(weights: Floats | None) -> Floats:
+            by_bound = _BOUND_SCALE * np.append(1.0, -1.0 * bounded)
+            if weights is not None:
+                return np.append(gradients(weights[1:]), weights @ by_bound)
+            return np.column_stack([np.vstack([0 * start, gradients(None)]), by_bound])
+
+        return np.append(bound, values - bound * bounded), lifted_gradients
+
+    sides = np.append(low, -2.0), np.append(high, 2.0)
+    guess = np.append(np.full(count, 1 / count), guess)
+    point, multipliers = solve(lifted, np.append(start, 0.0), block_diag(basis, 1.0), *sides, guess)
+    return point[:-1], multipliers[count:]
 
 
 def _sequential_quadratic(

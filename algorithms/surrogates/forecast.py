@@ -68,6 +68,23 @@ class Forecast:
         error: Floats = np.hypot.reduce(np.nan_to_num(self.error) * weights, axis=1, initial=0.0)
         return error
 
+    @property
+    def parts(self) -> "Forecast":
+        """The forecast of the independent parts that the outputs follow from; see `Composition`."""
+        return self
+
+    def composed(self, parts: Floats) -> Floats:
+        """The outputs (S, K) of one design, for these values (S, K) of its parts."""
+        return parts
+
+    def informing(self, columns: Mask) -> Mask:
+        """These outputs (K,), and the others whose measurement would change their forecast."""
+        return columns
+
+    def given(self, measured: Floats) -> "Forecast":
+        """One design's forecast of the outputs that are not among those `measured` (K,)."""
+        return self
+
     def without_models(self) -> "Forecast":
         """A forecast of the same designs in which no output has a model."""
         return Forecast(self.distribution, np.zeros_like(self.modelled), np.zeros_like(self.failure))

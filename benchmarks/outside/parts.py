@@ -154,20 +154,6 @@ PARTS = {
         "Speed to within 1 % of the best known value, on a simulated clock", _on_workers, figures.workers
     ),
     "ablation": _only("`auto` with one part switched off at a time", _variants, figures.ablation),
-    "least-squares": Part(
-        "Moré and Wild's least squares, 20 designs a variable",
-        suites.least_squares,
-        _per_variable(20),
-        figures.ranks,
-        ("auto", "DFO-LS", "COBYQA"),
-    ),
-    "fidelities": Part(
-        "The fine functions of mf2, 10 designs a variable",
-        suites.two_fidelities,
-        _per_variable(10),
-        figures.ranks,
-        ("auto", "COBYQA", "Optuna GP"),
-    ),
     "fronts": Part(
         "Design problems with several objectives, 100 designs",
         suites.real_fronts,

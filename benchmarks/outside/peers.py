@@ -122,20 +122,6 @@ def _bads(meter: Meter) -> Recommendation:
     return np.ravel(found["x"]), scale * float(found["fval"]), True
 
 
-def _dfo_ls(meter: Meter) -> None:
-    import dfols
-
-    problem = meter.problem
-
-    def residuals(unit: Floats) -> Floats:
-        meter(unit)
-        return np.nan_to_num(problem.residuals(problem.from_unit(unit))).clip(-1e100, 1e100)
-
-    while True:
-        start = meter.start()
-        dfols.solve(residuals, start, bounds=(0 * start, 0 * start + 1), maxfun=10**5, do_logging=False)
-
-
 def _optuna(meter: Meter) -> None:
     import optuna
 
@@ -192,7 +178,6 @@ PEERS: dict[str, Peer] = {
     "lq-CMA-ES": _lq_cma_es,
     "DYCORS": _dycors,
     "PyBADS": _bads,
-    "DFO-LS": _dfo_ls,
     "Optuna GP": _optuna,
     "NSGA-II": _nsga2,
     "random": _random,

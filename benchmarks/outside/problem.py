@@ -25,7 +25,8 @@ def goal_of(best: float) -> float:
 class Problem:
     """`function` maps x (D,) to objectives (minimised), inequalities (<= 0) and equalities (= 0), in turn.
 
-    The first `integers` variables are whole numbers. `residuals` are those of a sum of squares.
+    The first `integers` variables are whole numbers. `residuals` are those of a sum of squares, which comes
+    with a `start`. `coarse` is a cheap approximation of `function`.
     """
 
     lower: Floats
@@ -37,6 +38,8 @@ class Problem:
     integers: int = 0
     optimum: float | None = None
     residuals: Callable[[Floats], Floats] | None = None
+    start: Floats | None = None
+    coarse: Callable[[Floats], Floats] | None = None
 
     def __call__(self, x: Floats) -> Floats:
         """The true outputs (K,), NaN where the function has none."""

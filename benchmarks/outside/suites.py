@@ -76,7 +76,7 @@ def least_squares() -> list[str]:
 
 
 def two_fidelities() -> list[str]:
-    """The fine function of each pair."""
+    """Pairs of a fine and a coarse function."""
     import mf2
 
     return [f"mf2/{function.name}" for function in mf2.bi_fidelity_functions]
@@ -157,7 +157,11 @@ def _more_wild(member: str) -> Problem:
     room = np.maximum(high - low, 0.5 * np.abs(high) + 0.01)
     residuals = entry["fun"]
     return Problem(
-        low - 0.3 * room, high + 0.8 * room, lambda x: [(residuals(x) ** 2).sum()], residuals=residuals
+        low - 0.3 * room,
+        high + 0.8 * room,
+        lambda x: [(residuals(x) ** 2).sum()],
+        residuals=residuals,
+        start=start,
     )
 
 
@@ -165,7 +169,12 @@ def _mf2(member: str) -> Problem:
     import mf2
 
     pair = next(function for function in mf2.bi_fidelity_functions if function.name == member)
-    return Problem(np.array(pair.l_bound, float), np.array(pair.u_bound, float), lambda x: pair.high(x[None]))
+    return Problem(
+        np.array(pair.l_bound, float),
+        np.array(pair.u_bound, float),
+        lambda x: pair.high(x[None]),
+        coarse=lambda x: pair.low(x[None]),
+    )
 
 
 _LOADERS: dict[str, Callable[[str], Problem]] = {

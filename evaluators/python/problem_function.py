@@ -18,7 +18,9 @@ class ProblemFunction:
     columns: Mapping[str, int]
 
     def __call__(self, design: Design) -> dict[str, float]:
-        x = [entry for value in design.values() for entry in (value if isinstance(value, list) else [value])]
+        x: list[Any] = [
+            entry for value in design.values() for entry in (value if isinstance(value, list) else [value])
+        ]
         values = [value for part in self.problem.evaluate(x) for value in part.tolist()]
         return {name: values[column] for name, column in self.columns.items()}
 

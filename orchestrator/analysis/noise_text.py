@@ -45,7 +45,7 @@ def broken_limits(solution: Solution) -> list[str]:
 def finding_texts(layout: Layout, findings: Mapping[int, bool]) -> list[str]:
     """What repeats of undeclared evaluators showed. One is noisy if any of its cases is."""
     ordered = sorted(findings.items(), key=lambda finding: finding[1])
-    by_name = {layout.sources[e].name: noisy for e, noisy in ordered if e < layout.outputs.called}
+    by_name = {layout.sources[e].name: noisy for e, noisy in ordered if not layout.task.is_formula[e]}
     return [_finding_text(name, by_name[name]) for name in layout.evaluator_names if name in by_name]
 
 

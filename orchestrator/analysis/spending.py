@@ -29,7 +29,7 @@ class Spending:
         self.charged = np.array([outcome.status in stored.CHARGED for outcome in outcomes], dtype=bool)
         #: The study's evaluator of each attempt. A formula has none, and is no call.
         self.called = self.layout.evaluator_of[self.evaluator]
-        self.charged &= self.evaluator < self.layout.outputs.called
+        self.charged &= ~self.task.is_formula[self.evaluator]
         self.unit, self.unit_sizes = budget_unit(record)
         self.spent = np.cumsum(self.unit_sizes[self.evaluator] * self.charged)
         self.total = float(self.spent[-1]) if outcomes else 0.0

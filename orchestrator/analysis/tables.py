@@ -131,8 +131,7 @@ def _calls(record: RunRecord) -> Table:
     case: dict[str, str | None] = {"case": None} if any(source.case for source in layout.sources) else {}
     seed: dict[str, str | None] = {"seed": "int64"} if record.estimates.noisy.any() else {}
     # Only objectives and constraints are predicted, so a curve needs no second set of columns.
-    entries = [output.columns.ravel() for output in layout.outputs.by_name.values() if output.is_vector]
-    unpredicted = np.setdiff1d(np.concatenate([[], *entries]), layout.task.judged_outputs)
+    unpredicted = np.setdiff1d(layout.outputs.entries, layout.task.judged_outputs)
     predicted = np.setdiff1d(np.arange(len(layout.output_names)), unpredicted).tolist()
 
     def spread(call: CallRow, packed: bytes | None) -> list[float | None]:
@@ -164,7 +163,7 @@ def _calls(record: RunRecord) -> Table:
     attempts = [
         (c, o)
         for c, o in attempts
-        if c.evaluator < layout.outputs.called or (o and o.status == stored.FAILED)
+        if not sources[c.evaluator].is_formula or (o and o.status == stored.FAILED)
     ]
     attempts.sort(key=lambda attempt: attempt[0].id)
     expected: dict[str, str | None] = {

@@ -31,9 +31,8 @@ def unused_variables(study: Study) -> Iterator[str]:
     texts = [_start_of(path) for path in study_files(study)]
     texts += [_start_of(normal(study.folder, file)) for spec in specs for file in spec.templates.values()]
     texts += [f"{spec.command} {spec.env}" for spec in specs]
-    named = set().union(
-        *map(_names_in_tags, texts), *(Formula(text).names for text in study.formulas.values())
-    )
+    formulas = [*study.formulas.values(), *(spec.when for spec in study.variables.values() if spec.when)]
+    named = set().union(*map(_names_in_tags, texts), *(Formula(text).names for text in formulas))
     if "design" in named or any(DESIGN_FILE in text or len(text) == _MOST_CHARACTERS for text in texts):
         return
     unused = [name for name in study.variables if name not in named]

@@ -102,7 +102,8 @@ def _is_value(text: str, value: object) -> bool:
 
 
 def _design(study: Study, layout: Layout, values: Sequence[str]) -> Floats:
-    x = layout.vector(study.middle_design())
+    space = layout.task.space
+    x = space.from_unit(np.full(space.dimension, 0.5))
     for given in values:
         name, has_value, text = (part.strip() for part in given.partition("="))
         if not has_value:

@@ -22,7 +22,7 @@ class CallFiles:
         task = self._layout.task
         evaluators = range(len(task.evaluators))
         self._needs = [set(task.with_prerequisites([e])) - {e} for e in evaluators]
-        called = [e for e in task.required if e < self._layout.outputs.called]
+        called = [e for e in task.useful if not task.is_formula[e]]
         self._dependents = [{d for d in called if e in self._needs[d]} for e in evaluators]
         self._done: dict[int, set[int]] = {}
         self._obsolete: list[Path] = []

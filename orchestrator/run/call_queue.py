@@ -8,6 +8,7 @@ import numpy as np
 
 from algorithms.arrays import Floats
 from algorithms.history import Allowance
+from algorithms.task import Source
 from evaluators.call import Call, Outcome
 from orchestrator.analysis.noise_text import finding_texts
 from orchestrator.execution.messages import Observation, SearchQuery, SearchReply, unlimited
@@ -39,6 +40,7 @@ class CallQueue:
         self._journal, self._computed = journal, computed
         self._budget, self._layout, self._task = record.study.budget, record.layout, record.layout.task
         self._x: list[Floats | tuple[float, ...]] = list(record.x)
+        self._imported = record.imported_y
         self._repeats = {row: record.design_of(row) for row in record.repeats}
         self._calls, self._outcomes = len(record.calls), len(record.outcomes)
         asks = record.asks()
@@ -173,26 +175,37 @@ class CallQueue:
         return True
 
     def _enqueue(self, call: CallRow, now: float) -> None:
-        for need in self._task.evaluators[call.evaluator].needs:
-            if (call.design, need) not in self._prerequisites and (call.design, need) not in self.pending:
+        source, design = self._task.evaluators[call.evaluator], call.design
+        for need in source.needs:
+            is_known = (design, need) in self._prerequisites or (design, need) in self.pending
+            if not is_known and not (source.is_formula and self._is_imported(design, need, source)):
                 cause = f"its prerequisite {self._layout.sources[need].label} failed"
                 row = OutcomeRow(self._outcomes, call.id, stored.SKIPPED, now, now, None, None, cause)
                 self._journal.add_outcome(row)
                 self._close(call, row)
                 return
-        if any((call.design, need) in self.pending for need in self._task.evaluators[call.evaluator].needs):
-            self._waiting.setdefault(call.design, []).append(call)
-        elif call.evaluator < self._layout.outputs.called:
-            self.ready[self.evaluator_of(call)].append(call)
-        else:
+        if any((design, need) in self.pending for need in source.needs):
+            self._waiting.setdefault(design, []).append(call)
+        elif source.is_formula:
             self._compute(call, now)
+        else:
+            self.ready[self.evaluator_of(call)].append(call)
+
+    def _is_imported(self, design: int, need: int, formula: Source) -> bool:
+        """Whether a warm start gave all that the formula reads of one evaluator."""
+        columns = np.intersect1d(self._task.evaluators[need].outputs, formula.reads or ())
+        return design < len(self._imported) and not np.isnan(self._imported[design, columns]).any()
 
     def _compute(self, call: CallRow, now: float) -> None:
-        sources, y = self._task.evaluators, np.full((1, len(self._task.owner)), np.nan)
-        for known in self.prerequisites(call):
-            y[0, list(sources[known.evaluator].outputs)] = known.values
-        y = self._layout.outputs.with_formulas(np.array([self._x[call.design]]), y)
-        values = y[0, list(sources[call.evaluator].outputs)]
+        sources, design = self._task.evaluators, call.design
+        y = np.full(len(self._task.owner), np.nan)
+        if design < len(self._imported):
+            y[:] = self._imported[design]
+        for need in sources[call.evaluator].needs:
+            if known := self._prerequisites.get((design, need)):
+                y[list(sources[need].outputs)] = known.values
+        columns = np.array(sources[call.evaluator].outputs)
+        values = self._layout.outputs.calculator(np.array([self._x[design]]), y[None], columns)[0]
         row = OutcomeRow(self._outcomes, call.id, stored.DONE, now, now, None, pack(values), None)
         if np.isnan(values).any():
             name = self._layout.sources[call.evaluator].label

@@ -42,7 +42,7 @@ class CircuitBreaker:
         #: The streaks that an outcome of each source counts towards.
         self._streaks: list[list[_Streak]] = []
         for number, source in enumerate(layout.sources):
-            if number < layout.outputs.called:
+            if not task.is_formula[number]:
                 whole = self._evaluators[layout.evaluator_of[number]]
                 of_case = _Streak(whole.evaluator, f"{whole.what} in the case {case_label(source.case)}")
                 self._streaks.append([whole, of_case] if source.case else [whole])

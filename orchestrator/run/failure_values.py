@@ -9,9 +9,9 @@ from orchestrator.study import Layout, Study
 def failure_mask(y: Floats, study: Study, layout: Layout) -> Mask:
     """Which of the outputs y (n, K) have a value that means failure, (n, K)."""
     mask = np.zeros(y.shape, dtype=bool)
-    for spec in study.evaluators.values():
+    for evaluator, spec in study.evaluators.items():
         for name, values in spec.failures.by_output.items():
-            columns = layout.outputs.by_name[name].columns
+            columns = layout.outputs.of_evaluator[evaluator][name].columns
             mask[:, columns] = np.isin(y[:, columns], list(values))
     return mask
 

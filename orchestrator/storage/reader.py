@@ -212,14 +212,10 @@ class RunRecord:
 
     def _add_formulas(self, rows: list[int]) -> None:
         """Compute the formulas that are no objective or constraint, as the search never asks for them."""
-        outputs, task = self.layout.outputs, self.layout.task
-        if rows and len(
-            columns := np.setdiff1d(np.arange(outputs.measured, len(task.owner)), task.judged_outputs)
-        ):
-            changed = np.unique(rows)
-            self.y[np.ix_(changed, columns)] = outputs.with_formulas(self.x[changed], self.y[changed])[
-                :, columns
-            ]
+        outputs, task, changed = self.layout.outputs, self.layout.task, np.unique(np.array(rows, dtype=int))
+        columns = np.setdiff1d(np.arange(outputs.measured, len(task.owner)), task.judged_outputs)
+        if rows and len(columns):
+            self.y[np.ix_(changed, columns)] = outputs.calculator(self.x[changed], self.y[changed], columns)
 
     @contextmanager
     def _connect(self) -> Iterator[sqlite3.Connection]:

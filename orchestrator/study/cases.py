@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 from evaluators.call import Design
 from orchestrator.study.fields import MOST_CASES, check_name
 from orchestrator.study.reading.error_messages import FieldError, Keys, shown
+from orchestrator.study.stand_ins import finest
 
 if TYPE_CHECKING:
     from orchestrator.study.study import Study
@@ -54,11 +55,18 @@ def case_label(case: Design) -> str:
 
 
 def cases_of(study: "Study") -> dict[str, list[Design]]:
-    """Each evaluator's cases; `[{}]` without any. One that states none takes those of its prerequisites."""
+    """Each evaluator's cases; `[{}]` without any.
+
+    One that states none takes those of the evaluator that it approximates, or else of its prerequisites.
+    """
     specs, cases = study.evaluators, dict[str, list[Design]]()
     for name in TopologicalSorter({name: spec.needs for name, spec in specs.items()}).static_order():
         inherited: list[list[Design]] = [[{}], *(cases[need] for need in specs[name].needs)]
-        cases[name] = specs[name].cases or sorted(inherited, key=lambda own: len(own[0]))[-1]
+        stated = specs[name].cases or specs[finest(study, name)].cases
+        cases[name] = stated or sorted(inherited, key=lambda own: len(own[0]))[-1]
+    for name in specs:
+        if cases[name] != cases[fine := finest(study, name)]:
+            raise study.fail(("evaluators", name, "approximates"), f"its cases differ from those of {fine}")
     if (count := sum(len(own) for own in cases.values() if own[0])) > MOST_CASES:
         raise study.fail(("evaluators",), f"{count:,} cases in all, past the limit of {MOST_CASES:,}")
     return {name: cases[name] for name in specs}

@@ -232,6 +232,8 @@ class EvaluatorSpec(_Keys):
     """The files that later evaluators get from this one."""
     cost: Amount = 1
     """The cost of one call. 0 is cheap enough to call freely."""
+    approximates: Text | None = None
+    """Makes it a cheaper stand-in for this evaluator, with the same outputs, such as a coarse mesh."""
     noisy: bool | None = None
     """Whether a repeat gives other values. Left out, `auto` may spend a repeat to find out."""
     timeout: Annotated[Duration, Field(gt=0)] | None = None

@@ -12,6 +12,7 @@ from algorithms.task import Task
 from evaluators.call import Call, Design
 from evaluators.reading.number_style import as_float
 from orchestrator.errors import InputError
+from orchestrator.study.equalities import with_equalities
 from orchestrator.study.outputs import Outputs
 from orchestrator.study.reading.error_messages import shown, suggest
 from orchestrator.study.variable_spec import VariableSpec
@@ -26,8 +27,8 @@ class Layout:
     What the task calls an evaluator is a source here: one of `evaluator_names` in one case, or a formula.
     """
 
-    def __init__(self, study: "Study") -> None:
-        self.outputs = outputs = Outputs(study)
+    def __init__(self, study: "Study", outputs: Outputs | None = None) -> None:
+        self.outputs = outputs = outputs or Outputs(study)
         self.evaluator_names, self.output_names = tuple(study.evaluators), tuple(outputs.names)
         self.sources = outputs.named_sources
         numbers = {name: number for number, name in enumerate(study.evaluators)}
@@ -50,14 +51,17 @@ class Layout:
         }
         #: The name of each of the task's constraints, of which there is one for each case and entry.
         self.constraint_names = [name for name in study.constraints for _ in columns[name]]
+        inactive = outputs.calculator.inactive if outputs.calculator.has_conditions else None
         self.task = Task(
-            Space([entry.variable for entry in self._entries]),
+            with_equalities(study, outputs, Space([entry.variable for entry in self._entries], inactive)),
             tuple(outputs.sources),
             tuple(
                 spec.on(outputs.worst.get(name, columns[name][0])) for name, spec in study.objectives.items()
             ),
             tuple(spec.on(column) for name, spec in study.constraints.items() for column in columns[name]),
             study.stop.rules(study.objectives),
+            outputs.calculator if len(self.sources) > outputs.called else None,
+            outputs.series,
         )
 
     def by_evaluator(self, counts: Ints) -> dict[str, int]:
@@ -67,11 +71,10 @@ class Layout:
 
     def limiting(self, y: Floats) -> dict[str, int]:
         """For each constraint by name, the index of the task's one that has the least margin in y (K,)."""
-        order = np.argsort(np.nan_to_num(self.task.excess(y), nan=-np.inf)[::-1], kind="stable")
-        last = len(order) - 1
-        return dict.fromkeys(self.constraint_names, 0) | {
-            self.constraint_names[last - j]: last - j for j in order.tolist()
-        }
+        excess, names = np.nan_to_num(self.task.excess(y), nan=-np.inf), np.array(self.constraint_names)
+        firsts = np.sort(np.unique(names, return_index=True)[1]).tolist()
+        spans = zip(firsts, [*firsts[1:], len(names)], strict=False)
+        return {self.constraint_names[first]: first + int(excess[first:end].argmax()) for first, end in spans}
 
     def call(self, x: Floats | Sequence[float], source: int) -> Call:
         """What a source gets for x (D,), but for its number, seed and prerequisites."""
@@ -79,10 +82,13 @@ class Layout:
         return Call(self.design(x) | self.sources[source].case, formulas=formulas)
 
     def flat(self, x: Floats | Sequence[float]) -> list[Any]:
-        """The value of each of `columns` in the design x (D,): ints as int, choices as given."""
-        values: list[Any] = np.asarray(x, dtype=float).tolist()
+        """The value of each of `columns` in x (D,): ints as int, choices as given, None where inactive."""
+        x = np.asarray(x, dtype=float)
+        values: list[Any] = x.tolist()
         for index, entry in self._discrete:
             values[index] = entry.value(values[index])
+        if inactive := self.task.space.inactive:
+            values = [None if off else value for value, off in zip(values, inactive(x), strict=True)]
         return values
 
     def design(self, x: Floats | Sequence[float]) -> Design:
@@ -90,7 +96,9 @@ class Layout:
         values, start = self.flat(x), 0
         design: Design = {}
         for name, size in self._sizes.items():
-            design[name] = values[start] if size is None else values[start : start + size]
+            design[name] = (
+                values[start] if size is None or values[start] is None else values[start : start + size]
+            )
             start += size or 1
         return design
 
@@ -101,13 +109,32 @@ class Layout:
                 raise InputError(f"no variable is named {shown(name)}{suggest(name, self._sizes)}")
         values: list[Any] = []
         for name, size in self._sizes.items():
-            if name not in design:
+            value: Any = design.get(name)
+            value = value.tolist() if hasattr(value, "tolist") else value
+            if value is None and self._entries[len(values)].when:
+                value = value if size is None else [None] * size
+            elif name not in design:
                 raise InputError(f"{name}: missing")
-            value = design[name].tolist() if hasattr(design[name], "tolist") else design[name]
             if size is not None and not (isinstance(value, list | tuple) and len(value) == size):
                 raise InputError(f"{name}: must be a list of {size} values, not {shown(value)}")
             values += [value] if size is None else value
-        return np.array([self.coordinate(column, value) for column, value in enumerate(values)])
+        blanks = [value is None and self.is_conditional(column) for column, value in enumerate(values)]
+        x = [np.nan if blanks[column] else self.coordinate(column, v) for column, v in enumerate(values)]
+        return self.completed(np.array(x))
+
+    def is_conditional(self, column: int) -> bool:
+        """Whether the column's variable has a `when`."""
+        return self._entries[column].when is not None
+
+    def completed(self, x: Floats) -> Floats:
+        """x (D,), with NaN for no value, as a search holds it. Raises InputError if it lacks one."""
+        space = self.task.space
+        if space.inactive is None:
+            return x
+        filled = np.where(np.isnan(x), space.lower, x)
+        for column in np.flatnonzero(np.isnan(x) & ~space.inactive(filled))[:1]:
+            raise InputError(f"{self.columns[column]}: no value, though {self._entries[column].when} holds")
+        return space.canonical(filled)
 
     def coordinate(self, column: int, value: object) -> float:
         """The entry of x for one value. Raises InputError for a value that the study does not allow."""
@@ -125,7 +152,7 @@ class _Entry:
     """One entry of x, as a value and as a number."""
 
     def __init__(self, spec: VariableSpec) -> None:
-        self.variable, self._step = spec.coordinate(), spec.step
+        self.variable, self._step, self.when = spec.coordinate(), spec.step, spec.when
         choices = spec.allowed
         numbers: Iterable[Any] = range(len(choices)) if spec.is_label else choices
         self.numbers = dict(zip(choices, map(float, numbers), strict=True))

@@ -3,10 +3,10 @@
 Shapes: n designs, D variables, K columns, C cases, M entries of a vector.
 """
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import partial
-from graphlib import CycleError, TopologicalSorter
+from functools import cached_property, partial
+from graphlib import TopologicalSorter
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -14,9 +14,11 @@ import numpy as np
 from algorithms.arrays import Floats, Ints
 from algorithms.task import Source
 from evaluators.call import Design, Measured
+from orchestrator.study.calculator import Calculator, in_order
 from orchestrator.study.cases import case_label, cases_of
 from orchestrator.study.fields import MOST_ENTRIES
-from orchestrator.study.formula import Formula, FormulaError, Operand, call, constant
+from orchestrator.study.operands import FormulaError, Operand, call
+from orchestrator.study.stand_ins import finest
 
 if TYPE_CHECKING:
     from orchestrator.study.study import Study
@@ -73,18 +75,18 @@ class Outputs:
     """Measured columns and their sources come first. Raises InputError for cases or formulas that do not fit.
 
     A formula is a source of cost 0 that needs those it reads. So is the worst case of an objective, whose
-    column in `worst` has the objective's bare name.
+    column in `worst` has the objective's bare name. A stand-in's outputs are named as in `drag@coarse`.
     """
 
     def __init__(self, study: "Study") -> None:
-        self._variables = study.variables
+        self.calculator = Calculator(study)
         self.names: list[str] = []
         self.by_name: dict[str, Output] = {}
+        #: The outputs of each evaluator, by their plain names.
+        self.of_evaluator: dict[str, dict[str, Output]] = {}
         self.worst: dict[str, int] = {}
         self.sources: list[Source] = []
         self.named_sources: list[NamedSource] = []
-        self._data = {name: constant(spec.numbers) for name, spec in study.data.items()}
-        self._formulas: list[tuple[Output, Callable[[Mapping[str, Operand]], Operand]]] = []
         self._add_evaluators(study)
         #: How many columns are measured, and how many sources measure them.
         self.measured, self.called = len(self.names), len(self.sources)
@@ -96,42 +98,38 @@ class Outputs:
         return {name: list(output.cases) for name, output in self.by_name.items() if output.cases}
 
     @property
-    def has_formulas(self) -> bool:
-        """Whether any column is computed from others."""
-        return bool(self._formulas)
+    def entries(self) -> Ints:
+        """The columns that are entries of a vector."""
+        vectors = [output.columns.ravel() for output in self._all if output.is_vector]
+        return np.concatenate([np.empty(0, dtype=int), *vectors])
+
+    @property
+    def series(self) -> tuple[Ints, ...]:
+        """The columns (C, M) of each output that has several."""
+        return tuple(o.columns for o in self._all if o.columns.size > 1)
+
+    @property
+    def _all(self) -> list[Output]:
+        return [output for source in self.named_sources if source.row == 0 for output in source.outputs]
 
     def with_formulas(self, x: Floats, y: Floats) -> Floats:
         """y (n, K) with its formulas computed anew: NaN where an input is unknown, or they are undefined."""
-        y, operands = y.copy(), self._operands(x, y)
-        for output, formula in self._formulas:
-            operand = formula(operands)
-            operands.setdefault(output.name, operand)
-            y[:, output.columns] = operand.values
-        return y
+        formulas = self.calculator(x, y, np.arange(self.measured, len(self.names)))
+        return np.hstack([y[:, : self.measured], formulas])
 
-    @property
+    @cached_property
     def formulas_of_variables(self) -> list[str]:
         """The formulas that read no output."""
-        return [output.name for output, _ in self._formulas if not self.sources[output.sources[0]].needs]
+        return [name for name, output in self.by_name.items() if self.sources[output.sources[0]].reads == ()]
 
     def of_variables(self, x: Floats) -> dict[str, Measured]:
         """Those of `formulas_of_variables` that are defined for the design x (D,)."""
-        plain = [self.by_name[name] for name in self.formulas_of_variables]
-        y = self.with_formulas(x[None], np.full((1, len(self.names)), np.nan))[0] if plain else x
-        return {o.name: o.value(y) for o in plain if not np.isnan(y[o.columns]).any()}
-
-    def _operands(self, x: Floats, y: Floats) -> dict[str, Operand]:
-        operands, start = dict(self._data), 0
-        for name, spec in self._variables.items():
-            labels = tuple(_label(choice) for choice in spec.choices or ()) if spec.is_label else ()
-            end = start + (spec.size or 1)
-            operands[name], start = Operand(x[:, None, start:end], bool(spec.size), labels=labels), end
-        for name, output in self.by_name.items():
-            if output.sources[0] < self.called:
-                operands[name] = Operand(
-                    y[:, output.columns], output.is_vector, output.cases, frozenset([name])
-                )
-        return operands
+        values = {}
+        for output in map(self.by_name.__getitem__, self.formulas_of_variables):
+            own = self.calculator(x[None], np.empty((1, 0)), output.columns[0])[0]
+            if not np.isnan(own).any():
+                values[output.name] = own.tolist() if output.is_vector else own.item()
+        return values
 
     def _add_evaluators(self, study: "Study") -> None:
         cases = cases_of(study)
@@ -146,58 +144,65 @@ class Outputs:
             if wanted not in cases[need]:
                 cause = f"its case {case_label(case)} is not among those of its prerequisite {need}"
                 raise study.fail(("evaluators", name, "needs"), cause)
-            return numbers[need, cases[need].index(wanted)]  # type: ignore[arg-type]
+            return numbers[need, cases[need].index(wanted)]
 
         for name, spec in study.evaluators.items():
-            keys = ("evaluators", name, "outputs")
-            outputs = tuple(
-                self._add_output(study, keys, output, reader.size, labels[name])
-                for output, reader in spec.outputs.items()
-            )
-            self.by_name |= {output.name: output for output in outputs}
+            keys, fine = ("evaluators", name, "outputs"), finest(study, name)
+            own = self.of_evaluator[name] = {
+                output: self._add_output(
+                    study, keys, output if fine == name else f"{output}@{name}", reader.size, labels[name]
+                )
+                for output, reader in study.evaluators[fine].outputs.items()
+            }
+            outputs = tuple(replace(output, name=plain) for plain, output in own.items())
+            for output in outputs if fine == name else ():
+                self.by_name[output.name] = output
+                self.calculator.add_measured(output)
             for row, case in enumerate(cases[name]):
                 needs = tuple(source_of(need, name, case) for need in spec.needs)
-                source = Source((), float(spec.cost), needs, spec.retries, noisy[name])
+                approximates = None if fine == name else numbers[fine, row]
+                source = Source((), float(spec.cost), needs, spec.retries, noisy[name], approximates)
                 self._add_source(
                     source, NamedSource(name, _in_case(name, labels[name], row), outputs, row, case)
                 )
 
     def _add_formulas(self, study: "Study") -> None:
-        if not study.formulas and self.names == list(self.by_name):
+        if not study.formulas and not self.series and not len(self.entries) and not self.cases:
             return
-        dimension = sum(spec.size or 1 for spec in study.variables.values())
-        operands = self._operands(np.empty((0, dimension)), np.empty((0, self.measured)))
-        for name, formula in _in_order(study):
+        operands = self.calculator.trial_operands()
+        keys = {key for source in self.named_sources for key in source.case}
+        for name, formula in in_order(study, study.formulas, lambda name: ("formulas", name)):
+            if used := next((word for word in formula.names if word in keys), None):
+                cause = f"{used!r} is a key of `cases`, which formulas cannot use: return it as an output"
+                raise study.fail(("formulas", name), cause)
             try:
                 operands[name] = formula(operands)
             except FormulaError as error:
-                keys = {key for source in self.named_sources for key in source.case}
-                used = next((word for word in formula.names if word in keys), None)
-                cause = f"{used!r} is a key of `cases`, which formulas cannot use: return it as an output"
-                raise study.fail(("formulas", name), cause if used else str(error)) from None
-            self.by_name[name] = self._add_formula(study, name, formula, operands[name])
+                raise study.fail(("formulas", name), str(error)) from None
+            self.by_name[name] = self._add_formula(study, name, operands[name])
+            self.calculator.add_formula(self.by_name[name], formula, formula.names)
         for name, spec in study.objectives.items():
             if operands[name].is_vector:
                 cause = f"an objective is one number, and this is a vector: add a formula such as max({name})"
                 raise study.fail(("objectives", name), cause)
             if operands[name].cases:
                 worst = partial(_reduced, "min" if spec.goal == "maximize" else "max", name)
-                self.worst[name] = self._add_formula(study, name, worst, worst(operands)).columns.item()
+                output = self._add_formula(study, name, worst(operands))
+                self.calculator.add_formula(output, worst, [name])
+                self.worst[name] = output.columns.item()
 
-    def _add_formula(
-        self, study: "Study", name: str, formula: Callable[[Mapping[str, Operand]], Operand], trial: Operand
-    ) -> Output:
+    def _add_formula(self, study: "Study", name: str, trial: Operand) -> Output:
         size = trial.values.shape[2] if trial.is_vector else None
         output = self._add_output(study, ("formulas", name), name, size, trial.cases)
-        self._formulas.append((output, formula))
         for row in range(len(output.columns)):
-            needs = {source for read in trial.reads_all for source in self.by_name[read].sources}
-            for read in map(self.by_name.__getitem__, trial.reads - trial.reads_all):
-                needs.add(read.sources[row if read.cases else 0])
+            needs, reads = set[int](), list[int]()
+            for read in map(self.by_name.__getitem__, sorted(trial.reads | trial.reads_all)):
+                rows = slice(row, row + 1) if read.cases and read.name not in trial.reads_all else slice(None)
+                needs.update(read.sources[rows])
+                reads += read.columns[rows].ravel().tolist()
             noisy = {self.sources[need].noisy for need in needs}
-            source = Source(
-                (), 0.0, tuple(sorted(needs)), 0, True in noisy or (None if None in noisy else False)
-            )
+            is_noisy = True in noisy or (None if None in noisy else False)
+            source = Source((), 0.0, tuple(sorted(needs)), 0, is_noisy, reads=tuple(reads))
             self._add_source(source, NamedSource(name, _in_case(name, trial.cases, row), (output,), row, {}))
         return output
 
@@ -219,22 +224,6 @@ class Outputs:
         self.named_sources.append(named)
 
 
-def _in_order(study: "Study") -> Iterable[tuple[str, Formula]]:
-    """The formulas, each after those that it uses."""
-    formulas = {}
-    for name, text in study.formulas.items():
-        try:
-            formulas[name] = Formula(text)
-        except FormulaError as error:
-            raise study.fail(("formulas", name), str(error)) from None
-    uses = {name: [used for used in formula.names if used in formulas] for name, formula in formulas.items()}
-    try:
-        return [(name, formulas[name]) for name in TopologicalSorter(uses).static_order()]
-    except CycleError as error:
-        cycle = error.args[1][::-1]
-        raise study.fail(("formulas", cycle[0]), f"a cycle: {' uses '.join(cycle)}") from None
-
-
 def _declared_noise(study: "Study") -> dict[str, bool | None]:
     """An evaluator that does not say is noisy if it needs one that is."""
     specs, noisy = study.evaluators, dict[str, bool | None]()
@@ -250,7 +239,3 @@ def _reduced(function: str, name: str, operands: Mapping[str, Operand]) -> Opera
 
 def _in_case(name: str, cases: Sequence[str], row: int) -> str:
     return f"{name}[{cases[row]}]" if cases else name
-
-
-def _label(choice: object) -> str:
-    return str(choice).lower() if isinstance(choice, bool) else str(choice)

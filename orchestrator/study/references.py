@@ -7,21 +7,26 @@ from graphlib import CycleError, TopologicalSorter
 from typing import TYPE_CHECKING
 
 from orchestrator.study.fields import MOST_LIMITED_ENTRIES, MOST_OUTPUTS, MOST_VARIABLES, check_name
+from orchestrator.study.layout import Layout
 from orchestrator.study.outputs import Outputs
 from orchestrator.study.reading.error_messages import suggest
+from orchestrator.study.stand_ins import check_stand_ins
 
 if TYPE_CHECKING:
     from orchestrator.study.study import Study
 
 _PATIENT_DESIGNS = 5
+_STAND_IN = "; if one is a cheaper stand-in for the other, give it `approximates`"
 
 
 def check_references(study: "Study") -> list[str]:
     """Raise InputError at the first fault; return notes on what is allowed but may not be meant."""
     columns = _columns(study)
-    owners = _owners(study, columns)
     _check_needs(study)
+    check_stand_ins(study)
+    owners = _owners(study, columns)
     _check_failure_values(study)
+    _check_conditions(study)
     _check_other_names(study, columns, owners)
     for section, names in (("objectives", study.objectives), ("constraints", study.constraints)):
         for name in names:
@@ -31,14 +36,25 @@ def check_references(study: "Study") -> list[str]:
     outputs = Outputs(study)
     twice, count = Counter([*columns, *outputs.names]).most_common(1)[0]
     if count > 1:
-        raise study.fail(("evaluators",), f"{twice!r} is the name of an entry of a vector or of a case too")
-    sources = {e for name in (*study.objectives, *study.constraints) for e in outputs.by_name[name].sources}
-    waiting = list(sources)
-    while waiting:
-        needed = set(outputs.sources[waiting.pop()].needs) - sources
-        sources |= needed
-        waiting += needed
-    used = {outputs.named_sources[e].name for e in sources if e < outputs.called}
+        cause = f"{twice!r} is the name of an entry of a vector, of a case or of a stand-in's output too"
+        raise study.fail(("evaluators",), cause)
+    _check_limited_entries(study, outputs)
+    layout = Layout(study, outputs)
+    task, design = layout.task, _design_cost(study, layout)
+    used = {layout.sources[e].name for e in task.useful}
+    notes = [
+        f"evaluator {name} is never called: no objective, constraint or `needs` uses it"
+        for name in study.evaluators
+        if name not in used
+    ]
+    if study.stop.patience and study.stop.patience < _PATIENT_DESIGNS * design:
+        notes.append(
+            f"stop.patience is a cost, and one design costs {design:g}, so the run may end very early"
+        )
+    return notes
+
+
+def _check_limited_entries(study: "Study", outputs: Outputs) -> None:
     limits = {name: outputs.by_name[name].columns.size for name in study.constraints}
     if sum(size for size in limits.values() if size > 1) > MOST_LIMITED_ENTRIES:
         name = max(limits, key=limits.__getitem__)
@@ -47,30 +63,25 @@ def check_references(study: "Study") -> list[str]:
             f"the constraints have {sum(limits.values()):,} cases and entries, past the limit of "
             f"{MOST_LIMITED_ENTRIES:,}: limit a formula such as max({name})",
         )
-    if not used and study.budget.time is None:
+
+
+def _design_cost(study: "Study", layout: Layout) -> float:
+    """What one complete design costs. Raises InputError if the budget could not buy one, or never end."""
+    task, required = layout.task, list(layout.task.required)
+    if task.is_formula[required].all() and study.budget.time is None:
         raise study.fail(("objectives",), "no objective or constraint uses the output of an evaluator")
-    costs = [outputs.sources[e].cost for e in sources]
-    for key, needed_for_one in (("calls", sum(cost > 0 for cost in costs)), ("cost", sum(costs))):
+    costs = task.costs[required]
+    for key, needed_for_one in (("calls", (costs > 0).sum()), ("cost", costs.sum())):
         is_short = (getattr(study.budget, key) or math.inf) < needed_for_one * (1 - 1e-9)
-        if is_short and outputs.cases and not study.warm_start:
+        if is_short and layout.outputs.cases and not study.warm_start:
             raise study.fail(
                 ("budget", key), f"too small for one design in every case, which takes {needed_for_one:g}"
             )
-    if study.budget.time is None and not any(study.evaluators[name].cost for name in used):
+    if study.budget.time is None and not costs.any():
         raise study.fail(("budget",), "calls of cost 0 are not counted, and there are no others: give `time`")
-    if study.stop.patience and not any(study.evaluators[name].cost for name in used):
+    if study.stop.patience and not costs.any():
         raise study.fail(("stop", "patience"), "this is a cost, and every evaluator has cost 0")
-    notes = [
-        f"evaluator {name} is never called: no objective, constraint or `needs` uses it"
-        for name in study.evaluators
-        if name not in used
-    ]
-    design = sum(costs)
-    if study.stop.patience and study.stop.patience < _PATIENT_DESIGNS * design:
-        notes.append(
-            f"stop.patience is a cost, and one design costs {design:g}, so the run may end very early"
-        )
-    return notes
+    return float(costs.sum())
 
 
 def _check_target(study: "Study") -> None:
@@ -110,14 +121,14 @@ def _owners(study: "Study", columns: set[str]) -> dict[str, str]:
             raise study.fail(
                 ("evaluators", name), "give `outputs`, or list it in another evaluator's `needs`"
             )
-        for output in spec.output_names:
+        for output in () if spec.approximates else spec.output_names:
             keys = ("evaluators", name, "outputs")
             try:
                 check_name(output)
             except ValueError as error:
                 raise study.fail(keys, str(error)) from None
             if output in owners:
-                raise study.fail(keys, f"{output!r} is an output of {owners[output]} too")
+                raise study.fail(keys, f"{output!r} is an output of {owners[output]} too{_STAND_IN}")
             if output in columns:
                 raise study.fail(keys, f"{output!r} is the name of a variable too; rename one of them")
             owners[output] = name
@@ -154,6 +165,12 @@ def _check_needs(study: "Study") -> None:
     except CycleError as error:
         cycle = error.args[1][::-1]
         raise study.fail(("evaluators", cycle[0], "needs"), f"a cycle: {' needs '.join(cycle)}") from None
+
+
+def _check_conditions(study: "Study") -> None:
+    drivers = [name for name, spec in study.evaluators.items() if spec.dakota or spec.problem]
+    for name in (name for name, spec in study.variables.items() if spec.when and drivers):
+        raise study.fail(("variables", name, "when"), f"{drivers[0]} needs a value for every variable")
 
 
 def _check_failure_values(study: "Study") -> None:

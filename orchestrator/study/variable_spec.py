@@ -17,6 +17,7 @@ from orchestrator.study.fields import (
     Whole,
     any_case,
 )
+from orchestrator.study.reader_spec import Text
 from orchestrator.study.reading.error_messages import FieldError, shown
 
 
@@ -56,6 +57,8 @@ class VariableSpec(Section):
     """Makes it a vector of this many entries."""
     sparse: bool = False
     """Most entries should be exactly 0."""
+    when: Text | None = None
+    """A condition on other variables, such as ribs > 0. Where it is false, the value is None."""
 
     @property
     def is_label(self) -> bool:

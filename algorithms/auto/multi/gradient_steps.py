@@ -27,11 +27,10 @@ def gradient_steps(
     """
     space, objectives = task.space, len(scale)
     ordered, zero = np.flatnonzero(space.free & ~space.label), zero_point(space)
-    surface = _goals(task, models)
     children = []
     for share in np.array_split(np.arange(count), min(count, 4)):
         parent = parents[rng.integers(len(parents))]
-        values, slopes = surface(space.features(parent[None])[0])
+        values, slopes = _goals(task, models, parent)(space.features(parent[None])[0])
         slopes = np.nan_to_num(slopes[:, : len(ordered)]) * ~(space.sparse & (parent == zero))[ordered]
         gradients = slopes[:objectives] * (task.signs / scale)[:, None]
         norms = np.linalg.norm(slopes[objectives:], axis=1) + 1e-300
@@ -83,9 +82,9 @@ def polish(task: Task, models: OutputModels, scale: Floats | None, starts: Float
     return polished
 
 
-def _goals(task: Task, models: OutputModels) -> Callable[[Floats], tuple[Floats, Floats]]:
+def _goals(task: Task, models: OutputModels, start: Floats) -> Callable[[Floats], tuple[Floats, Floats]]:
     """Features (F,) -> the objectives and constraints (M + J,) and their gradients (M + J, F)."""
-    surface = models.surface(np.concatenate([task.objective_outputs, task.constraint_outputs]))
+    surface = models.surface(np.concatenate([task.objective_outputs, task.constraint_outputs]), start)
 
     def at(x: Floats) -> tuple[Floats, Floats]:
         values, gradients = surface(x)
@@ -99,7 +98,7 @@ def _optimised_on_models(
 ) -> Floats:
     space, count = task.space, len(task.objectives)
     columns = np.searchsorted(np.flatnonzero(space.free & ~space.label), moving)
-    surface = _goals(task, models)
+    surface = _goals(task, models, start)
     point = space.features(start[None])[0]
     first, slopes = surface(point)
     norms = np.linalg.norm(slopes[:, columns], axis=1) + 1e-300

@@ -14,6 +14,7 @@ from algorithms.auto.single.candidate import Candidate
 from algorithms.auto.single.merit import ImprovementGain, feasible_first
 from algorithms.auto.single.rounding import best_step
 from algorithms.auto.single.subproblem import Subproblem
+from algorithms.surrogates.cases import Cases
 
 _FEWEST, _MOST_SPAN = 3, 1e4
 # A constraint that holds on so many samples, and breaks on none, is left out of the others.
@@ -27,16 +28,17 @@ class InitialSample:
         self.archive, self.planner, self.models, self.rng = archive, planner, models, rng
         self.history, self.task, self.space = archive.history, archive.task, archive.task.space
         self.options = archive.options
+        self._cases = Cases(self.task)
         self._whole = planner.price(None)
-        owners = self.task.owner[self.task.constraint_outputs]
-        prices = np.array([planner.price(None, [owner]) for owner in owners])
+        constrained = self.task.constraint_outputs
+        prices = np.array([planner.price(None, [owner]) for owner in self.task.owner[constrained]])
         most = (
             min(self.options.screen_cost * self._whole, 0.2 * planner.costs.max())
             if planner.skip_calls
             else 0.0
         )
         self._screened = prices <= most
-        self._screens = np.unique(owners[self._screened]).tolist()
+        self._screens = self.task.measuring(constrained[self._screened])
         self._quotas = self._allocate_samples()
         #: Designs that have had, or are having, their costly calls; and those of them that have ended well.
         self.begun = self.done = self._failures = 0
@@ -125,27 +127,36 @@ class InitialSample:
     def _allocate_samples(self) -> dict[int, int]:
         """How many samples each evaluator gets: the costlier, the fewer, as later calls are better aimed."""
         task, variables = self.task, int(self.space.free.sum())
-        prices = {int(e): self.planner.price(None, [e]) for e in np.unique(task.owner[task.judged_outputs])}
+        prices = {e: self.planner.price(None, [e]) for e in self.planner.sources}
         paid = {e: price for e, price in prices.items() if price}
         usual = math.exp(np.log(list(paid.values())).mean())
-        quotas = {}
+        quotas, of_objective = {}, task.measuring(task.objective_outputs)
         for evaluator, price in paid.items():
             share = self.options.samples * (usual / price) ** (
                 self.options.samples_by_cost * self.planner.skip_calls
             )
-            least = 0.3 if evaluator == task.owner[task.objective_outputs[0]] else 0.0
+            least = 0.3 if evaluator in of_objective else 0.0
             quotas[evaluator] = max(_FEWEST, round(2 + variables * min(max(share, least), 1.0)))
+            if evaluator in task.stand_ins:
+                quotas[evaluator] = round(self.options.coarse_samples * quotas[evaluator])
+            elif any(task.evaluators[e].approximates == evaluator for e in paid):
+                quotas[evaluator] = self.options.fine_samples
         return quotas
 
     def _wanted(self) -> tuple[int, ...]:
-        """The evaluators within their quota, less those of constraints that no sample has broken."""
+        """The evaluators within their quota, less those of constraints that no sample has broken.
+
+        After the first sample, an evaluator is called in one case only, which the others' models follow.
+        """
         task, quotas = self.task, self._quotas
-        if not self.planner.skip_calls or self.begun < _ENOUGH_HELD:
-            return task.required
-        excess = task.excess(self.history.y[-200:])
+        if not self.planner.skip_calls or not self.begun:
+            return tuple(self.planner.sources) if task.stand_ins else task.required
+        excess = task.excess(y := self.history.y[-200:])
         pressing = (excess > 0).any(axis=0) | ((excess <= 0).sum(axis=0) < _ENOUGH_HELD)
-        owners = set(task.owner[[*task.objective_outputs, *task.constraint_outputs[pressing]]].tolist())
-        wanted = [e for e in quotas if e in owners] or list(quotas)
+        owners = set(task.measuring([*task.objective_outputs, *task.constraint_outputs[pressing]]))
+        owners |= {e for e in task.stand_ins if task.evaluators[e].approximates in owners}
+        spared = self._cases.all_but_one(y, owners)
+        wanted = [e for e in quotas if e in owners and e not in spared] or list(quotas)
         within = [e for e in wanted if self.begun < quotas[e]]
         cheapest = max(quotas, key=quotas.__getitem__)
         return tuple(within or ([cheapest] if self.begun < quotas[cheapest] else wanted))

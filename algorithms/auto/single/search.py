@@ -40,7 +40,7 @@ class SingleObjectiveSearch(ConvergingAlgorithm):
         self._told: dict[int, None] = {}
         self._ready: deque[Candidate] = deque()
         self._unpaid = 0
-        chooses = settings.skip_calls and len(self.task.required) > 1
+        chooses = settings.skip_calls and len(self.planner.sources) > 1
         self.notes.append(
             "auto: one objective, so trust regions on Gaussian processes with global restarts"
             + (", calling only the evaluators that may change a decision" if chooses else "")
@@ -93,6 +93,9 @@ class SingleObjectiveSearch(ConvergingAlgorithm):
             if candidate is None:
                 external.append(design)
             elif not self.history.is_pending(design) and candidate not in self._ready:
+                candidate.forecast = candidate.forecast.given(
+                    self.archive.sentinels.values(np.array([design]))[0]
+                )
                 self._ready.append(candidate)
         if external:
             ranked = self.archive.add_external(np.array(external))

@@ -8,10 +8,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from algorithms.arrays import Floats, Mask, Rng
+from algorithms.arrays import Floats, Ints, Mask, Rng
 from algorithms.auto.models import OutputModels
 from algorithms.auto.single.merit import Merit
 from algorithms.solvers import exact_penalty
+from algorithms.solvers.branches import active_branches, contending
 from algorithms.task import Task
 
 _PROBES, _NEAR = 12, 0.02
@@ -64,8 +65,12 @@ class Subproblem:
         )
 
         offsets = self.draw(centre, min(1.0, 0.5 / radius), _PROBES) - centre
-        forecast = models.predict(centre + np.vstack([0 * centre, offsets, _NEAR * offsets]), errors=False)
+        probes = centre + np.vstack([0 * centre, offsets, _NEAR * offsets])
+        forecast = models.predict(probes, errors=False)
         y = forecast.mean
+        self._branches: tuple[Floats, Ints] | None = None
+        if models.composition is not None and len(models.composition.computed):
+            self._branches = models.composition.branches(space.relaxed(probes), y)
         far, near = np.hypot.reduce((y[1:] - y[0]).reshape(2, _PROBES, -1), 1) * (max(n, 1) / _PROBES) ** 0.5
         # Beside a pole, such as a stress at a thickness of 0, any violation would look small.
         change = np.minimum(far, self.options.scale_by_slope * near / _NEAR)
@@ -81,7 +86,7 @@ class Subproblem:
         wanted = models.modelled[columns] if only is None else models.modelled[columns] & only
         # A constraint that is flat on its limit holds, though no step could get inside it.
         wanted = wanted & ~((change[columns] == 0) & (task.excess(self.base) <= 0))
-        self._side, self._constraint = np.nonzero(np.isfinite(task.limits) & wanted)
+        self._side, self._constraint = np.nonzero(np.isfinite(task.limits) & wanted & contending(task, y))
         self._has_objective = only is None and bool(models.modelled[task.objective_outputs[0]])
         self._failure_limit = max(self.options.failure_limit, (forecast.failure[0] + 0.1) * (only is None))
 
@@ -125,19 +130,24 @@ class Subproblem:
         is taken off the objective, which makes that a lower confidence bound.
         """
         task, space = self.task, self.space
-        moving = np.flatnonzero(relaxed | ~space.discrete[self.ordered])
+        held = (space.discrete & (not relaxed)) | (
+            space.inactive is not None and space.inactive(space.relaxed(start))
+        )
+        moving = np.flatnonzero(~held[self.ordered])
         columns, signs, limits, scales, constraints = self._limits(margins)
         if len(moving) == 0 or len(columns) == 0:
             return Solution(start, np.zeros(len(task.constraints)))
-        surface, x = self.models.surface(columns, optimism, self.base), space.features(start[None])[0]
+        surface = self.models.surface(columns, start, optimism, self.base, self.radius)
+        x = space.features(start[None])[0]
         origin, basis, inverse = self.centre[self.ordered][moving], self._basis, self._inverse
-        if space.discrete[self.ordered].any() or self.changes_discrete(start):
+        if space.discrete[self.ordered].any() or held[self.ordered].any() or self.changes_discrete(start):
             room = self._discrete_radius * (relaxed or self.changes_discrete(start))
             basis, inverse = _roots(_widened(self._spread[np.ix_(moving, moving)], room))
         # The rows are the objective, the limits and the region; the surface's last value is the error.
         first = 0 if self._has_objective else 1
+        goals = len(columns) - len(constraints) - self.models.predicts_failure + first
         mixing = np.eye(first + len(columns) + 1, len(columns) + 1, -first) * np.append(signs / scales, 0.0)
-        mixing[0, -1], limits = -1 / self.objective_scale, np.append(limits, 0.0)
+        mixing[:goals, -1], limits = -1 / self.objective_scale, np.append(limits, 0.0)
 
         def functions(v: Floats) -> tuple[Floats, exact_penalty.Gradients]:
             x[moving] = origin + basis @ v
@@ -162,11 +172,11 @@ class Subproblem:
         )
         box = -way[0] * origin, way[1] * (1 - origin)
         units, guess = (
-            self.objective_scale / scales[1 - first :][: len(constraints)],
-            np.zeros(len(mixing) - 1),
+            self.objective_scale / scales[goals - first :][: len(constraints)],
+            np.zeros(len(mixing) - goals),
         )
         guess[: len(constraints)] = self.multipliers[constraints] / units
-        v, duals = exact_penalty.solve(functions, inverse @ (x[moving] - origin), basis, *box, guess)
+        v, duals = exact_penalty.minimax(goals, functions, inverse @ (x[moving] - origin), basis, *box, guess)
         point, unit = origin + basis @ v, start.copy()
         snap = 1e-9 * np.linalg.norm(basis, axis=1) * (way == 1)
         x[moving] = unit[self.ordered[moving]] = np.where(
@@ -213,15 +223,32 @@ class Subproblem:
         signs, scales = 2.0 * self._side - 1, self.scales[columns]
         inset = 3e-7 * scales + (0.0 if margins is None else margins[self._constraint])
         band = (task.limits[1] - task.limits[0])[self._constraint]
-        limits = task.limits[self._side, self._constraint] - signs * np.minimum(inset, 0.45 * band)
+        # A design is moved onto a linear equality, so a step must not use its tolerance.
+        exact = np.isin(columns, self.space.equalities.outputs if self.space.equalities else [])
+        inset = np.where(exact, 0.499999 * band, np.minimum(inset, 0.45 * band))
+        limits = task.limits[self._side, self._constraint] - signs * inset
         near = signs * (self.base[columns] - limits) > -10 * scales
-        table = np.array([columns, signs, limits, scales])[:, near]
+        table = np.array([columns, signs, limits, scales, self._constraint])[:, near]
         if self._has_objective:
             output = task.objective_outputs[0]
-            table = np.column_stack([[output, task.signs[0], self.base[output], self.objective_scale], table])
+            goal = [output, task.signs[0], self.base[output], self.objective_scale, -1]
+            table = np.column_stack([goal, table])
+        if self._branches is not None and table.size:
+            table = np.hstack([self._branched(row, *self._branches) for row in table.T])
         if self.models.predicts_failure:
-            table = np.column_stack([table, [len(task.owner), 1.0, self._failure_limit, 1.0]])
-        return table[0].astype(int), table[1], table[2], table[3], self._constraint[near]
+            table = np.column_stack([table, [len(task.owner), 1.0, self._failure_limit, 1.0, -1]])
+        return table[0].astype(int), table[1], table[2], table[3], table[4, table[4] >= 0].astype(int)
+
+    def _branched(self, row: Floats, values: Floats, owners: Ints) -> Floats:
+        """A function's column of the table; for a maximum, one for each branch that may be the largest."""
+        own = np.flatnonzero(owners == row[0])
+        if len(own) < 2:
+            return row[:, None]
+        signed = row[1] * values[:, own]
+        kept, suffice = active_branches(signed[:, 0], signed[:, 1:], 3 * len(self.ordered) + 20)
+        rows = np.tile(row[:, None], len(kept) + (not suffice))
+        rows[0, : len(kept)] = len(self.task.owner) + 1 + own[1 + kept]
+        return rows
 
 
 def _widened(spread: Floats, reach: Floats | float) -> Floats:

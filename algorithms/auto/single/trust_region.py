@@ -102,6 +102,8 @@ class TrustRegion:
         options, rng = self.options, self.rng
         leads = not any(other.leads and other.centre == self.centre for other in self.candidates)
         deviations = options.optimism * math.exp(options.optimism_spread * rng.standard_normal())
+        if self.task.series:
+            deviations *= options.optimism_with_series
         if not leads:
             deviations *= options.optimism_beside
         elif self._gained or self.candidates:
@@ -240,7 +242,7 @@ class TrustRegion:
         x = self.space.from_unit(step.unit)
         if self.history.find(x) is not None:
             return None
-        forecast = self.models.predict(step.unit[None])
+        forecast = self.models.predict((step.unit if self.space.is_box else self.space.to_unit(x))[None])
         gain = self.value - float(self.merit(forecast.mean[0]))
         return Candidate(
             x,

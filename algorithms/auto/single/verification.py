@@ -105,6 +105,7 @@ class Verification:
             if violation > 0:
                 gain = ViolationGain(self.task, self.archive.least_violation)
             forecast = self.multi_start.models_near(design).predict(history.unit[[design]])
+            forecast = forecast.given(history.y[design])
             if gain(np.where(np.isnan(history.y[design]), forecast.mean, history.y[design]))[0]:
                 self.planner.note_verification()
                 return Candidate(history.x[design].copy(), forecast, gain, Purpose.VERIFY, design)

@@ -22,6 +22,7 @@ _SHARE_PRIOR = np.array([0.05, 0.2, 0.1, 0.05, 0.1, 0.15, 0.03, -0.05, 0.01, 0.0
 _NOISY_SHARE, _NOISY_PRIOR = 3e-3, 0.3
 # In log likelihood. Few values say little about the scale, and sizes mostly act by powers.
 _WARP_PENALTY, _LOG_BONUS = 2.0, 1.0
+_PATTERNS = 4
 
 
 @dataclass(frozen=True)
@@ -29,7 +30,8 @@ class Posterior:
     """A fitted process: y = pivot + width sinh(t), where t (C,) has the mean level + k(z) `alpha`.
 
     z = (log_scaled(x, `spans`) - centre) / scale, and the kernel times `deviation`^2 (C,) is t's prior
-    covariance. The other fields are those of `Likelihood`.
+    covariance. The outputs' errors move together along the rows of `patterns` (Q, C), whose columns have
+    the length 1. The other fields are those of `Likelihood`.
     """
 
     spans: Floats
@@ -46,6 +48,7 @@ class Posterior:
     deviation: Floats
     pivot: Floats
     width: Floats
+    patterns: Floats
 
 
 class _Fit(NamedTuple):
@@ -84,6 +87,8 @@ class WarpedProcess:
         #: Whether the inputs are on log scales.
         self.logarithmic = False
         self.kernel: Kernel | None = None
+        #: Minus the log posterior of the last fit, which compares with that of other values at its points.
+        self.loss = math.inf
         self._chosen: Ints | int = 0
         self._fits = self._next_restart = 0
 
@@ -122,7 +127,9 @@ class WarpedProcess:
                 scales = [False, True]
             found += [tuned(first, logarithmic, 2 * self.trials, warps) for logarithmic in scales]
             self.force_restart = False
-        _, likelihood, best, self.logarithmic = min(found, key=lambda fit: fit.loss)
+        loss, likelihood, best, self.logarithmic = min(found, key=lambda fit: fit.loss)
+        spreads = np.log(np.ptp(y, axis=0)[~constant])
+        self.loss = loss + likelihood.freedom * spreads.mean() if len(spreads) else -math.inf
         _, spans, centre, scale = self._inputs(x, self.logarithmic)
         self.kernel, self._chosen = likelihood.kernel, warp[best]
 
@@ -145,7 +152,13 @@ class WarpedProcess:
             deviation=np.where(constant, 2 / len(y) / LINEAR_WIDTH, deviation),
             pivot=pivots[warp, output],
             width=widths[warp, output],
+            patterns=_patterns(residual),
         )
+
+    def whitened(self, x: Floats, y: Floats) -> Floats:
+        """y (n, C) without its mean and its correlation under the current kernel."""
+        z, kernel = self._inputs(x, self.logarithmic)[0], self.kernel or self._first_kernel(x.shape[1])
+        return factorised(z, np.ones((len(z), 1)), self._prior(), kernel).whitened(y)
 
     def _inputs(self, x: Floats, logarithmic: bool) -> tuple[Floats, Floats, Floats, float]:
         """z (n, F), and the spans, centre and scale that lead to it."""
@@ -170,3 +183,12 @@ class WarpedProcess:
         if self.centre is None or not self._regression:
             shares[Term.NEAR_NOISE if self._regression else Term.NOISE :] = 0.0
         return Kernel(np.eye(inputs), shares, np.ones(2))
+
+
+def _patterns(residual: Floats) -> Floats:
+    """A few mixtures of the whitened values (n, C), which have about the outputs' correlation."""
+    if residual.shape[1] == 1:
+        return np.ones((1, 1))
+    mixtures = np.cos(np.arange(_PATTERNS * len(residual)) ** 2).reshape(_PATTERNS, -1) @ residual
+    patterns: Floats = mixtures / (np.linalg.norm(mixtures, axis=0) + 1e-300)
+    return patterns

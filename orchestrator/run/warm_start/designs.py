@@ -28,9 +28,10 @@ class _OutOfRange(InputError):
 
 def designs_of(table: Table, layout: Layout, note: Callable[[str], None]) -> list[tuple[Floats, Floats]]:
     """x (D,) and y (K,) of each row. What is left out is noted, and what cannot be read is an error."""
-    variables, count = layout.task.space.variables, len(layout.columns)
+    space, count = layout.task.space, len(layout.columns)
     columns, unused = match_headings(table, Names((*layout.columns, *layout.output_names)))
-    if missing := [layout.columns[i] for i in range(count) if i not in columns and variables[i].count > 1]:
+    conditional = np.array(list(map(layout.is_conditional, range(count))))
+    if missing := [layout.columns[i] for i in np.flatnonzero(space.free & ~conditional) if i not in columns]:
         raise table.fail(None, f"no column for the variable {_listed(missing)}")
     if unused:
         note(f"warm start: {table.name} has columns that the study does not use: {_listed(unused)}")
@@ -45,14 +46,14 @@ def designs_of(table: Table, layout: Layout, note: Callable[[str], None]) -> lis
         if table.typed and _is_remark(cells, inputs, bool(designs)):
             remarks.append(number)
             continue
-        x, y = layout.task.space.lower.copy(), np.full(len(layout.output_names), np.nan)
+        x, y = np.where(conditional, np.nan, space.lower), np.full(len(layout.output_names), np.nan)
         was_tried = numbered is not None and not _is_blank(cells[numbered])
         try:
             for output, column in outputs:
                 y[output] = _number(cells[column], table.numbers, layout.output_names[output])
             for index, column, reader in inputs:
                 x[index] = reader.coordinate(cells[column])
-            designs.append((x, y))
+            designs.append((layout.completed(x), y))
             if was_tried and np.isnan(y).all():
                 unmeasured.add(len(designs) - 1)
         except InputError as error:
@@ -137,6 +138,8 @@ class _Reader:
         if self._labels is not None and (label := self._label(cell, self._labels)) is not None:
             return label
         if _is_blank(cell):
+            if self._layout.is_conditional(self._index):
+                return math.nan
             if variable.count > 1:
                 raise InputError(f"{self._name}: no value; only outputs may be blank")
             return variable.low

@@ -50,11 +50,21 @@ def read_warm_start(study: Study, layout: Layout) -> list[tuple[Floats, Floats]]
             )
             designs += designs_of(table, layout, study.note)
     designs = _joined(_without_failures(designs, study, layout))
-    for x, y in designs if layout.outputs.has_formulas else ():
-        # A row without any value is a starting design, and stays one.
-        if not np.isnan(y).all():
-            y[:] = layout.outputs.with_formulas(x[None], y[None])[0]
-    return designs
+    return _completed(designs, study, layout) if layout.task.formulas and designs else designs
+
+
+def _completed(
+    designs: list[tuple[Floats, Floats]], study: Study, layout: Layout
+) -> list[tuple[Floats, Floats]]:
+    """Measured designs get their formulas, and starting designs are moved onto the linear equalities."""
+    x, y = map(np.array, zip(*designs, strict=True))
+    starts = np.isnan(y).all(axis=1)
+    y[~starts] = layout.outputs.with_formulas(x[~starts], y[~starts])
+    valid = layout.task.space.snap(x[starts])
+    if moved := int((valid != x[starts]).any(axis=1).sum()):
+        study.note(f"warm start: moved {counted(moved, 'starting design')} onto the linear equalities")
+    x[starts] = valid
+    return _joined(list(zip(x, y, strict=True)))
 
 
 def _without_failures(

@@ -144,10 +144,11 @@ class CommandPlan(Plan):
         elsewhere |= dict.fromkeys([*self.study.formulas, *self.study.data], advice)
         formulas = layout.outputs.formulas_of_variables
         self._sources.check_names([*call.design, *formulas, *measured, *CALL_NAMES], elsewhere)
-        if len(call.formulas) < len(formulas):
-            return
         try:
-            launch = recipe.launch(call)
+            # A formula that is undefined for this one design must not stop the checks.
+            sizes = {name: layout.outputs.by_name[name] for name in formulas}
+            ones = {name: output.value(np.ones(len(layout.output_names))) for name, output in sizes.items()}
+            launch = recipe.launch(replace(call, formulas=ones | dict(call.formulas)))
         except CallError as error:
             # A division by zero, or a number too wide for its field, may be this one design's fault.
             cause = error.__cause__

@@ -3,7 +3,8 @@ import pytest
 
 from orchestrator import InputError
 from orchestrator.study import Layout, load_study
-from orchestrator.study.formula import Formula, FormulaError, Operand, constant
+from orchestrator.study.formula import Formula
+from orchestrator.study.operands import FormulaError, Operand, constant
 from tests.support.studies import plain_study
 
 RNG = np.random.default_rng(0)

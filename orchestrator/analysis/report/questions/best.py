@@ -149,8 +149,7 @@ def _variables(data: ReportData, solution: Solution) -> Grid:
 def _outputs(data: ReportData, solution: Solution) -> Grid:
     rows = []
     layout = data.layout
-    vectors = [output.columns.ravel() for output in layout.outputs.by_name.values() if output.is_vector]
-    entries = {layout.output_names[column] for columns in vectors for column in columns}
+    entries = {layout.output_names[column] for column in layout.outputs.entries}
     names = [name for name in solution.outputs if name not in entries]
     for name in names[:_MOST_ROWS]:
         roles = ["objective"] * (name in data.objective_names) + ["constraint"] * (name in solution.margins)

@@ -1,0 +1,1 @@
+"""What cases, curves and coarse models save."""
