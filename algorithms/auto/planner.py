@@ -7,7 +7,7 @@ from typing import TypeAlias
 import numpy as np
 from scipy.special import ndtri
 
-from algorithms.arrays import Floats, Mask
+from algorithms.arrays import Floats, Ints, Mask
 from algorithms.auto.reasons import Purpose, Reason
 from algorithms.auto.sentinels import SentinelFilter
 from algorithms.history import History, Status
@@ -17,11 +17,11 @@ from algorithms.surrogates.forecast import Forecast
 #: no model yet comes as NaN. A test that gives 1 or 0 will do, but a graded gain lets more calls be skipped.
 Gain: TypeAlias = Callable[[Floats], Floats]
 
-_DRAWS = 16
+_DRAWS, _MOST_ASSESSED = 16, 32
 _OPTIMISTIC_DEVIATIONS = 1.5
 _PRICE_POWER = 0.5
 _HIGHEST_THRESHOLD = 0.6
-_MOST_ATTEMPTS = 3
+_MOST_ATTEMPTS, _FAILURES_TO_GIVE_UP = 3, 4
 
 
 @dataclass(frozen=True)
@@ -108,7 +108,13 @@ class CallPlanner:
         if purpose is Purpose.SAMPLE or not self.skip_calls or len(self.sources) == 1:
             return self._free_checks_first(design, missing, _REASONS[purpose])
         cheapest_first = [missing[i] for i in prices.argsort(kind="stable")]
-        unmodelled = [e for e in cheapest_first if not self._is_modelled(e, forecast)]
+        failed = (
+            []
+            if design is None
+            else [e for e in self._stand_ins if history.status[design, e] == Status.FAILED]
+        )
+        uninformed = [self.task.evaluators[e].approximates for e in failed]
+        unmodelled = [e for e in cheapest_first if e in uninformed or not self._is_modelled(e, forecast)]
         if unmodelled:
             if purpose is Purpose.VERIFY:
                 return self._free_checks_first(design, unmodelled[:at_once], _REASONS[purpose])
@@ -148,19 +154,18 @@ class CallPlanner:
     def _without_idle_stand_ins(
         self, design: int | None, missing: list[int], forecast: Forecast, purpose: Purpose
     ) -> list[int]:
-        """A stand-in is of use for samples, and while the models of a missing evaluator follow it."""
-        task, history = self.task, self.history
+        """A stand-in is of use for samples, and while a missing evaluator's models follow it and it works."""
+        task, status = self.task, self.history.status
         required = [e for e in missing if e not in self._stand_ins]
         followed = task.owner[forecast.informing(np.isin(task.owner, required))]
-        return [
-            e
-            for e in missing
-            if e in required
-            or (
-                (design is None or not history.attempts[design, e])
-                and (e in followed or (purpose is Purpose.SAMPLE and bool(required)))
-            )
-        ]
+
+        def is_useful(e: int) -> bool:
+            if not required or (design is not None and status[design, e] == Status.FAILED):
+                return False
+            latest = status[status[:, e] >= Status.DONE, e][-_FAILURES_TO_GIVE_UP:]
+            return purpose is Purpose.SAMPLE or (e in followed and Status.DONE in latest)
+
+        return [e for e in missing if e in required or is_useful(e)]
 
     def price(self, design: int | None, evaluators: Sequence[int] | None = None) -> float:
         """What these calls (default: all that are missing) would cost, prerequisites included."""
@@ -199,14 +204,16 @@ class CallPlanner:
         outputs: Floats = self._optimistic(design, forecast)[0]
         return outputs
 
-    def _optimistic(self, design: int | None, forecast: Forecast, own: Mask | None = None) -> Floats:
-        """`optimistic` (1, K); before it, for each set (E, K) of `own` parts, that with each draw of them."""
+    def _optimistic(
+        self, design: int | None, forecast: Forecast, own: Mask | None = None, draws: Floats | None = None
+    ) -> Floats:
+        """`optimistic` (1, K); before it, for each set (E, K) of `own` parts, that with each of their `draws`."""
         task, parts = self.task, forecast.parts
         measured = np.full(len(task.owner), np.nan) if design is None else self.history.y[design]
         bounds = parts.at(_OPTIMISTIC_DEVIATIONS * np.array([[-1.0], [0.0], [1.0]]))
         cases = np.where(np.isnan(measured), bounds, measured)[:, None]
-        if own is not None:
-            drawn = np.where(own[:, None], parts.at(self._draws), cases[:, None])
+        if own is not None and draws is not None:
+            drawn = np.where(own[:, None], parts.at(draws), cases[:, None])
             cases = np.concatenate([drawn.reshape(3, -1, len(measured)), cases], axis=1)
         cases = forecast.composed(cases.reshape(-1, len(measured))).reshape(cases.shape)
         low, y, high = cases.min(axis=0), cases[1], cases.max(axis=0)
@@ -223,15 +230,28 @@ class CallPlanner:
         self, design: int | None, forecast: Forecast, gain: Gain, missing: list[int]
     ) -> tuple[float, Floats, Floats]:
         """The optimistic gain; per evaluator, the probability of no gain and the gain's deviation."""
-        cases = self._optimistic(design, forecast, self.task.owner == np.array(missing)[:, None])
-        gains = np.clip(np.nan_to_num(np.asarray(gain(cases), dtype=float)), -1e150, 1e150)
-        by_evaluator = gains[:-1].reshape(len(missing), _DRAWS)
-        risk = (by_evaluator <= 0).mean(axis=1) * (gains[-1] > 0)
+        own, (risk, spread) = self.task.owner == np.array(missing)[:, None], np.zeros((2, len(missing)))
+
+        def gains(chosen: Ints, draws: Floats) -> tuple[Floats, float]:
+            values = np.asarray(gain(self._optimistic(design, forecast, own[chosen], draws)), dtype=float)
+            values = np.clip(np.nan_to_num(values), -1e150, 1e150)
+            return values[:-1].reshape(len(chosen), -1), float(values[-1])
+
+        chosen = np.arange(len(missing))
+        if self.task.series and len(missing) > _MOST_ASSESSED:
+            # Of very many cases, those whose extremes lose most are looked at closely.
+            losses = gains(chosen, self._draws.max() * np.array([[-1.0], [1.0]]))[0].min(axis=1)
+            chosen = np.argsort(losses, kind="stable")[:_MOST_ASSESSED]
+        by_evaluator, optimistic = gains(chosen, self._draws)
+        risk[chosen], spread[chosen] = (
+            (by_evaluator <= 0).mean(axis=1) * (optimistic > 0),
+            by_evaluator.std(axis=1),
+        )
         if forecast.failure[0] > 0.1:
             self.sentinels.with_failure(np.arange(max(0, len(self.history) - 200), len(self.history)))
             can_fail = [self.sentinels.can_fail[list(self._chains[e])].any() for e in missing]
             risk = np.maximum(risk, forecast.failure[0] * np.array(can_fail))
-        return float(gains[-1]), risk, by_evaluator.std(axis=1)
+        return optimistic, risk, spread
 
     def _closest_to_a_limit(self, forecast: Forecast, missing: list[int], prices: Floats) -> list[int]:
         """Evaluators that all seem safe, first those where a model that is wrong would show most cheaply."""

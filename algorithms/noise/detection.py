@@ -10,7 +10,7 @@ from algorithms.estimates import own_repeats
 from algorithms.history import History, Status
 from algorithms.surrogate_bank import SurrogateBank
 
-_MODEL_SIZE = 60
+_MODEL_SIZE, _MOST_OUTPUTS = 60, 500
 # Models suggest noise if they leave this share of an output's spread unexplained.
 _SUSPECT = 2e-3
 # Early models explain little, so the first look waits for this share of the budget, or so many designs.
@@ -84,7 +84,8 @@ class Detection:
             centre = history.unit[rows[feasible_first(task, y)[0]]].copy()
             models.refresh(rows, centre)
             noise = models.noise(centre)
-            for output in np.flatnonzero(models.counts > task.space.dimension + 3):
+            outputs = np.flatnonzero(models.counts > task.space.dimension + 3)
+            for output in outputs[:: 1 + len(outputs) // _MOST_OUTPUTS]:
                 low, high = np.nanquantile(y[:, output], [0.1, 0.9])
                 suspect[output] |= noise[output] > _SUSPECT * (high - low) > 0
         return np.isin(np.arange(len(task.evaluators)), task.owner[suspect])

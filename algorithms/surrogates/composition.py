@@ -41,8 +41,9 @@ class Composition:
         """The outputs (m, K) but for the formulas, with those `measured` kept; or their `changes`."""
         y = parts.copy() if measured is None else np.where(np.isnan(measured), parts, measured)
         for columns in self.levels:
-            share = self.slope[columns] * (y[:, self.parent[columns]] - (not changes) * self.offset[columns])
-            y[:, columns] += share if measured is None else share * np.isnan(measured[..., columns])
+            share = y.take(self.parent[columns], axis=1) - (not changes) * self.offset[columns]
+            share *= self.slope[columns] * (True if measured is None else np.isnan(measured[..., columns]))
+            y[:, columns] = share + y.take(columns, axis=1)
         return y
 
     def parts(self, y: Floats) -> Floats:

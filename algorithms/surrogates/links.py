@@ -163,4 +163,5 @@ def _mismatch(own: Floats, others: Floats) -> Floats:
     means = differences.sum(axis=1) / np.maximum(counts, 1)
     spreads = np.sqrt((((differences - means[:, None]) * known) ** 2).sum(axis=1) / np.maximum(counts - 1, 1))
     mismatch = (spreads + (np.abs(means) + 1e-9) / np.maximum(counts, 1e-3) ** 2).mean(axis=1)
-    return np.where(counts.min(axis=1) > 0, mismatch, 1e6 + mismatch)
+    penalised: Floats = mismatch + 1e6 * (counts.min(axis=1) == 0)
+    return penalised

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from algorithms.arrays import Floats, Ints, Mask
-from orchestrator.study.formula import Formula
+from orchestrator.study.formula import Comparison, Formula
 from orchestrator.study.operands import FormulaError, Operand, constant
 from orchestrator.study.reading.error_messages import Keys
 
@@ -99,6 +99,18 @@ class Calculator:
                 parts[-1] = np.broadcast_to(parts[-1], (len(x), parts[-1].shape[1]))
                 owners.append(columns[step.places].repeat(operand.branches.size))
         return np.hstack(parts), np.concatenate(owners)
+
+    def comparisons(self, x: Floats, y: Floats, columns: Ints) -> list[Comparison]:
+        """The vectors that are compared with data in these columns' formulas, or in those that they use."""
+        names, steps = self._plan(columns)
+        operands, found = self._operands(names, x, y), dict[tuple[str, str], Comparison]()
+        for step in steps:
+            if isinstance(step.compute, Formula):
+                found |= {
+                    (pair.model_name, pair.data_name): pair for pair in step.compute.comparisons(operands)
+                }
+                operands[step.name] = step.compute(operands)
+        return list(found.values())
 
     @property
     def has_conditions(self) -> bool:

@@ -3,8 +3,9 @@
 import ast
 import math
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from functools import partial, reduce
+from typing import NamedTuple
 
 import numpy as np
 
@@ -53,6 +54,15 @@ _OPERATORS: dict[type, Callable[..., Floats]] = {
 }
 
 
+class Comparison(NamedTuple):
+    """A vector (n, C, M) that rests on outputs, and the data (M,) that a formula takes from it."""
+
+    model_name: str
+    model: Floats
+    data_name: str
+    data: Floats
+
+
 class Formula:
     """A parsed formula, and the `names` that it uses. Raises FormulaError."""
 
@@ -84,6 +94,18 @@ class Formula:
         """Its value. An error depends only on the operands' shapes, so one trial finds it."""
         with np.errstate(all="ignore"):
             return numeric(self._value(self._tree, operands))
+
+    def comparisons(self, operands: Mapping[str, Operand]) -> Iterator[Comparison]:
+        """Each difference in it of a measured vector and a fixed one."""
+        for node in ast.walk(self._tree):
+            if isinstance(node, ast.BinOp) and isinstance(node.op, ast.Sub):
+                with np.errstate(all="ignore"):
+                    sides = [
+                        (self._written(side), self._value(side, operands)) for side in (node.left, node.right)
+                    ]
+                (data_name, data), (name, model) = sorted(sides, key=lambda side: side[1].varies)
+                if model.reads and model.is_vector and data.is_vector and not data.varies:
+                    yield Comparison(name, model.values, data_name, data.values[0, 0])
 
     def _placeholder(self, match: re.Match[str]) -> str:
         if match["kept"]:

@@ -74,6 +74,7 @@ class InitialSample:
         if plan is None or plan.reason is not Reason.INITIAL_DESIGN:
             return plan
         wanted = self.history.missing(candidate.design, candidate.evaluators)
+        wanted = tuple(e for e in wanted if e in plan.evaluators or e not in self.task.stand_ins)
         if not wanted or self._rejects(candidate):
             return None
         if screens := tuple(e for e in self._screens if e in plan.evaluators):

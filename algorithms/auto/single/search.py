@@ -18,7 +18,8 @@ from algorithms.base import ConvergingAlgorithm, Request, Settings
 from algorithms.history import History
 from algorithms.surrogate_bank import SurrogateBank
 
-_MOST_UNPAID_DESIGNS = 2_000
+# A design that breaks a formula of the variables is repaired exactly, so fewer attempts suffice.
+_MOST_UNPAID, _MOST_UNPAID_WITH_FORMULAS = 2_000, 300
 _MOST_TURNS = 8
 
 
@@ -39,7 +40,8 @@ class SingleObjectiveSearch(ConvergingAlgorithm):
         self._candidates: dict[int, Candidate] = {}
         self._told: dict[int, None] = {}
         self._ready: deque[Candidate] = deque()
-        self._unpaid = 0
+        exact = self.task.is_formula[self.task.costs == 0].all()
+        self._unpaid, self._most_unpaid = 0, _MOST_UNPAID_WITH_FORMULAS if exact else _MOST_UNPAID
         chooses = settings.skip_calls and len(self.planner.sources) > 1
         self.notes.append(
             "auto: one objective, so trust regions on Gaussian processes with global restarts"
@@ -107,8 +109,8 @@ class SingleObjectiveSearch(ConvergingAlgorithm):
         if self.closing:
             return self.verification.complete(self._candidates)
         room = history.affords([*self.task.required, *self.verification.reserve()])
-        if self._unpaid >= _MOST_UNPAID_DESIGNS:
-            if self._unpaid == _MOST_UNPAID_DESIGNS:
+        if self._unpaid >= self._most_unpaid:
+            if self._unpaid == self._most_unpaid:
                 self.notes.append(f"auto: {self._unpaid:,} designs in a row broke a constraint of cost 0")
                 self._unpaid += 1
             room = False
@@ -169,7 +171,7 @@ class SingleObjectiveSearch(ConvergingAlgorithm):
         rejected = not candidate.cost and self.planner.breaks_free_constraint(candidate.design)
         if not rejected:
             self._unpaid = 0
-        elif self._unpaid < _MOST_UNPAID_DESIGNS:
+        elif self._unpaid < self._most_unpaid:
             self._unpaid += 1
         self.multi_start.conclude(candidate)
         self.verification.consider(candidate)

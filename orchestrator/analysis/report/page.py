@@ -18,6 +18,7 @@ from orchestrator.analysis.report.questions import (
     calls,
     constraints,
     failures,
+    fit,
     improvement,
     surrogates,
     variables,
@@ -30,6 +31,7 @@ from orchestrator.storage.reader import RunRecord
 
 _QUESTIONS = (
     ("Best", "What are the best designs?", best.answer),
+    ("Fit", "How well does the curve fit the data?", fit.answer),
     ("Progress", "Is it still improving?", improvement.answer),
     ("Constraints", "Which constraints bind?", constraints.answer),
     ("Calls", "What was called, and why?", calls.answer),
@@ -70,7 +72,9 @@ def render(record: RunRecord) -> str:
             state=_STATES.get(record.stop_reason, (record.stop_reason, "warn")),
             about=_about(record),
             tiles=_tiles(data),
-            sections=[(label, question, answer(data)) for label, question, answer in _QUESTIONS],
+            sections=[
+                (label, question, found) for label, question, answer in _QUESTIONS if (found := answer(data))
+            ],
             appendix=_appendix(record),
         )
 

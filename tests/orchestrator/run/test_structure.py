@@ -12,7 +12,9 @@ import pytest
 import yaml
 
 import orchestrator
+from orchestrator.analysis.report.data import ReportData
 from orchestrator.analysis.report.page import render
+from orchestrator.analysis.report.questions import fit
 from orchestrator.analysis.summary import summary_lines
 from tests.support.processes import command
 from tests.support.studies import history, plain_study, run, run_apart
@@ -118,11 +120,50 @@ def calibration(**keys):
     )
 
 
-def test_a_curve_is_fitted_to_data(tmp_path):
-    result, record = run(calibration(algorithm="auto", budget={"calls": 40}), tmp_path / "run")
-    assert result.best[0].variables == pytest.approx({"size": 2, "rate": 0.7}, rel=0.01)
+@pytest.mark.parametrize("misfit", ["rms(curve - measured)", "max(abs(measured - curve))"])
+def test_a_curve_is_fitted_to_many_digits_in_few_calls(tmp_path, misfit):
+    study = calibration(algorithm="auto", budget={"calls": 24}, formulas={"misfit": misfit})
+    result, record = run(study, tmp_path / "run")
+    assert result.best[0].variables == pytest.approx({"size": 2, "rate": 0.7}, rel=1e-6)
     assert result.best[0].outputs["curve"] == decay(result.best[0].variables)["curve"].tolist()
-    assert "misfit" in render(record)
+    assert "The data determine every variable" in fit.answer(ReportData(record)).text
+
+
+def test_the_report_names_the_variables_of_which_the_data_fix_only_a_product(tmp_path):
+    study = calibration(algorithm="auto", budget={"calls": 24})
+    study["variables"]["gain"] = {"low": 0.2, "high": 2}
+    study["evaluators"]["model"]["python"] = lambda d: decay(d | {"size": d["size"] * d["gain"]})
+    page = render(run(study, tmp_path / "run")[1])
+    assert "The data leave size and gain undetermined." in page
+
+
+def test_a_worst_case_objective_finds_the_kink_and_spares_the_other_cases(tmp_path):
+    def distance(design):
+        return (design["x"] - design["shift"]) ** 2 + (design["y"] - 0.3) ** 2 + 1
+
+    shifts = np.linspace(-0.2, 0.6, 12).tolist()
+    study = plain_study(
+        variables={name: {"low": -1, "high": 1} for name in "xy"},
+        evaluators={"f": {"python": distance, "cases": {"shift": shifts}}},
+        algorithm="auto",
+        budget={"calls": 6 * len(shifts)},
+    )
+    (best,) = run(study, tmp_path / "run")[0].best
+    assert max(best.outputs["f"]) == pytest.approx(1.16, rel=1e-4)
+
+
+def test_a_design_imported_with_some_cases_gets_only_the_others(tmp_path):
+    evaluator = {"python": lambda design: design["x"] + design["shift"], "cases": {"shift": [1, 2, 3]}}
+    study = plain_study(evaluators={"f": evaluator}, algorithm="auto", budget={"calls": 1})
+    result, _ = run(study | {"warm_start": {"x": 0.5, "y": 0, "f": [1.5, None, 3.5]}}, tmp_path / "run")
+    assert result.best[0].outputs["f"] == [1.5, 2.5, 3.5] and result.calls == {"f": 1}
+
+
+def test_several_objectives_may_be_formulas_and_worst_cases(tmp_path):
+    study = beam_study(objectives={"area": "minimize", "stress": "minimize"}, budget={"calls": 45})
+    front = run(study, tmp_path / "run")[0].best
+    assert len(front) > 4
+    assert np.median([s.variables["height"] / s.variables["width"] for s in front]) > 1.5
 
 
 def test_a_formula_that_is_undefined_rules_out_that_design_and_not_the_run(tmp_path):

@@ -36,12 +36,28 @@ OPERANDS = {
         ("gain - mean(gain) + gain[0]", GAIN - GAIN.mean(axis=1, keepdims=True) + GAIN[:, :1]),
         ("sum(gain * curve)", GAIN * CURVE.sum(axis=1, keepdims=True)),
         ("(0.3 < yield <= 0.8) * a", ((B > 0.3) & (B <= 0.8)) * A),
+        ("a > 1.5 and not yield < 0.5 or false", (A > 1.5) & (B >= 0.5)),
         ("7 + (metal == 'brass')", 7 + np.arange(6) % 2),
         ("interp(a, t, curve)", [np.interp(a, TIMES, curve) for a, curve in zip(A, CURVE, strict=True)]),
     ],
 )
 def test_a_formula_agrees_with_numpy(text, expected):
     np.testing.assert_allclose(Formula(text)(OPERANDS).values.squeeze(), expected)
+
+
+@pytest.mark.parametrize(
+    ("text", "count", "reduce"),
+    [
+        ("max(abs(curve - t))", 8, np.max),
+        ("2 * max(a, yield, 1) + a", 3, np.max),
+        ("1 / max(gain)", 2, np.min),
+        ("min(min(gain * curve))", 8, np.min),
+    ],
+)
+def test_a_kinked_value_is_the_extreme_of_its_branches(text, count, reduce):
+    operand = Formula(text)(OPERANDS)
+    assert operand.branches.size == count
+    np.testing.assert_allclose(reduce(operand.branches.values(), axis=3), operand.values)
 
 
 @pytest.mark.parametrize("text", ["1 / a", "1 / (1 / a)", "log(a) < 1", "max(1 / a, 3)", "(1 / a) ** 0"])
