@@ -17,7 +17,8 @@ test: lint docs programs
 	$(BIN)/pytest $(SIDE_BY_SIDE) -m 'not slow' --durations 10
 
 test-slow: $(VENV)/.dev programs
-	@sh .ci/install-programs slurmctld:slurmctld slurmd:slurmd sbatch:slurm-client munged:munge ip:iproute2
+	@sh .ci/install-programs slurmctld:slurmctld slurmd:slurmd sbatch:slurm-client munged:munge ip:iproute2 \
+		simpleFoam:openfoam
 	$(BIN)/pytest -m slow --ignore tests/deploy/test_real_slurm.py
 	tests/deploy/two_node_slurm.sh $(BIN)/pytest tests/deploy/test_real_slurm.py
 

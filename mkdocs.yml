@@ -17,6 +17,10 @@ nav:
   - Tutorials:
       - tutorials/python-function.md
       - tutorials/solver.md
+      - tutorials/corners.md
+      - tutorials/load-cases.md
+      - tutorials/coarse-mesh.md
+      - tutorials/calibration.md
   - How to:
       - how-to/save-calls.md
       - how-to/noise.md
@@ -43,6 +47,7 @@ nav:
       - explanation/architecture.md
       - explanation/auto.md
       - explanation/auto-multi.md
+      - explanation/structure.md
       - explanation/noise.md
       - explanation/gaussian-process.md
       - explanation/reliability.md

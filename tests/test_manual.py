@@ -25,12 +25,16 @@ PAGES = [
 ]
 RUN_PAGES = [
     "README.md",
-    *(f"docs/tutorials/{path.name}" for path in sorted((ROOT / "docs/tutorials").iterdir())),
+    *(f"docs/tutorials/{name}.md" for name in ("python-function", "solver", "calibration")),
     *(
-        pytest.param(f"docs/how-to/{name}.md", marks=pytest.mark.slow)
-        for name in ("python", "ask-tell", "noise", "own-algorithm")
+        pytest.param(f"docs/{name}.md", marks=pytest.mark.slow)
+        for name in (
+            *(f"tutorials/{name}" for name in ("corners", "load-cases", "coarse-mesh")),
+            *(f"how-to/{name}" for name in ("python", "ask-tell", "noise", "own-algorithm")),
+        )
     ),
 ]
+SOLVERS = {"solver": "ccx", "load-cases": "ccx", "corners": "ngspice", "coarse-mesh": "simpleFoam"}
 every_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: str(page.relative_to(ROOT)))
 
 
@@ -123,15 +127,18 @@ def output_of(language, code):
 @pytest.mark.parametrize("name", RUN_PAGES)
 def test_examples_run_and_print_what_is_shown(name, tmp_path, monkeypatch):
     """A block under a file's name is saved, one of Python or sh is run, and one of text is its output."""
-    if name.endswith("solver.md"):
-        require("ccx")
+    if program := SOLVERS.get(Path(name).stem):
+        require(program)
     monkeypatch.chdir(tmp_path)
+    Path("examples").symlink_to(ROOT / "examples")
     printed = ""
     for file, language, code in blocks(ROOT / name):
         if file:
             Path(file).write_text(code)
         elif language == "text":
             assert shows(code, printed), printed
+        elif language == "yaml":
+            assert any(code in study.read_text() for study in Path("examples").glob("*/*.yaml")), code
         elif language == "console":
             # The first has a test of its own, and the second is what runs this one.
             assert [line.split()[:2] for line in code.splitlines()] == [["make", "demo"], ["make", "test"]]

@@ -207,7 +207,7 @@ class CallPlanner:
     def _optimistic(
         self, design: int | None, forecast: Forecast, own: Mask | None = None, draws: Floats | None = None
     ) -> Floats:
-        """`optimistic` (1, K); before it, for each set (E, K) of `own` parts, that with each of their `draws`."""
+        """`optimistic` (1, K); before it, that with each of the `draws` of each set (E, K) of `own` parts."""
         task, parts = self.task, forecast.parts
         measured = np.full(len(task.owner), np.nan) if design is None else self.history.y[design]
         bounds = parts.at(_OPTIMISTIC_DEVIATIONS * np.array([[-1.0], [0.0], [1.0]]))

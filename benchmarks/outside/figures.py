@@ -258,7 +258,7 @@ def ablation(rows: Rows) -> Table:
 
 def _measures(trial: Trial) -> dict[str, tuple[Callable[[Row, int], float], bool]]:
     """For each measure, its score from a row and the budget, and whether scores are compared by ratio."""
-    if trial.suite == "bbob":
+    if trial.suite.startswith("bbob"):
         return {"share of targets": (lambda row, _: _targets_reached(row), False)}
     measures = {"share within 1 %": (lambda row, _: _solved(row), False)}
     if trial.suite == "large":

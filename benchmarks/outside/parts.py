@@ -80,7 +80,12 @@ def _on_workers(half: str, seed: int) -> Iterator[Run]:
 
 
 def _variants(half: str, seed: int) -> Iterator[Run]:
-    problems = {"bbob": _bbob(10), "constrained": suites.constrained, "large": suites.large}
+    problems = {
+        "bbob": _bbob(10),
+        "bbob-5": _bbob(5),
+        "constrained": suites.constrained,
+        "large": suites.large,
+    }
     for title, trial in TRIALS.items():
         if labels := variants_on(title):
             methods = (on_trial(title), *(on_trial(title, label) for label in labels))

@@ -15,16 +15,18 @@ from benchmarks.outside.problem import EQUALITY_TOLERANCE, Problem
 from benchmarks.outside.product import Answer
 from orchestrator.bench.simulation import simulate
 
+# Small problems are quick, and give several seeds where a part's worth is in doubt.
+_ALSO_SMALL = {"on": ["bbob", "bbob in 5 variables", "constrained"]}
 #: The ablation: for each label, the fields of `Options` that it changes. The key "on" lists the `TRIALS`
 #: that measure the variant, if those are not bbob and the constrained problems.
 VARIANTS: dict[str, dict[str, object]] = {
     "no learnt rotation": {"rotation": False},
-    "a ball for a region": {"shaped": False},
+    "a ball for a region": {"shaped": False, **_ALSO_SMALL},
     "no optimism": {"optimism": 0.0},
-    "no output warps": {"warps": False},
-    "no regression": {"regression": False},
-    "no global probes": {"probe_share": 0.0},
-    "no restarts": {"restarts": False},
+    "no output warps": {"warps": False, **_ALSO_SMALL},
+    "no regression": {"regression": False, **_ALSO_SMALL},
+    "no global probes": {"probe_share": 0.0, **_ALSO_SMALL},
+    "no restarts": {"restarts": False, **_ALSO_SMALL},
     "a random first design": {"first_spread": 1.0},
     "no logarithms of variables": {"log_inputs": False, "log_share": 0.0, "on": ["constrained"]},
     "no margins": {"margin": 0.0, "margin_costs": (0.0, 0.0), "on": ["separate calls"]},
@@ -60,6 +62,7 @@ class Trial:
 
 TRIALS = {
     "bbob": Trial("bbob", 30),
+    "bbob in 5 variables": Trial("bbob-5", 30),
     "constrained": Trial("constrained", 20),
     "separate calls": Trial("constrained", 20, separate=True),
     "8 workers": Trial("constrained", 40, workers=8),

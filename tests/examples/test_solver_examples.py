@@ -14,8 +14,8 @@ from tests.support.studies import run
 EXAMPLES = Path(__file__).parents[2] / "examples"
 
 
-def measure(example, **values):
-    study = load_study(EXAMPLES / example / "study.yaml")
+def measure(example, file="study.yaml", **values):
+    study = load_study(EXAMPLES / example / file)
     evaluators, outcomes = build_evaluators(study, isolate=False), {}
     try:
         for name, evaluator in evaluators.items():
@@ -39,6 +39,23 @@ def test_the_amplifier_follows_the_square_law():
     assert 60 < outputs["phase_margin"] < 90
 
 
+def test_the_slow_hot_corner_has_less_bandwidth_by_the_square_law():
+    require("ngspice")
+    typical, slow = (
+        measure("amplifier", "corners.yaml", process=process, temperature=celsius, supply=3.3)["bandwidth"]
+        for process, celsius in (("typical", 27), ("slow", 125))
+    )
+    # The transconductance goes as the root of the mobility, which falls as the temperature to the power 1.5.
+    assert slow / typical == pytest.approx(math.sqrt(0.85 * (300 / 398) ** 1.5), rel=0.1)
+
+
+def test_a_load_case_reaches_the_girder():
+    require("ccx")
+    sizes = {"root_height": 150, "tip_height": 150, "root_width": 80, "tip_width": 80, "web": 3, "flange": 5}
+    outputs = measure("structure", "loads.yaml", along=0, sideways=0.6, upwards=0, **sizes)
+    assert outputs["sway"] == pytest.approx(600 * 2000**3 / (3 * 70000 * 5 * 80**3 / 6), rel=0.05)
+
+
 def test_the_girder_follows_beam_theory():
     require("ccx")
     height, width, web, flange, length, load, modulus = 150, 80, 3, 5, 2000, 5000, 70000
@@ -58,12 +75,13 @@ def test_the_girder_follows_beam_theory():
 
 
 @pytest.mark.parametrize(
-    ("example", "program", "calls"), [("amplifier", "ngspice", 60), ("structure", "ccx", 18)]
+    ("example", "program", "calls"),
+    [("amplifier/study", "ngspice", 60), ("structure/study", "ccx", 18)],
 )
 def test_a_short_run_spends_its_budget_on_calls_that_work(tmp_path, example, program, calls):
     require(program)
     overrides = ["backend=inline", "tracking=false", f"budget.calls={calls}"]
-    result, record = run(EXAMPLES / example / "study.yaml", tmp_path / "run", overrides=overrides)
+    result, record = run(EXAMPLES / f"{example}.yaml", tmp_path / "run", overrides=overrides)
     assert result.stop_reason == "budget"
     assert calls - 4 < result.cost <= calls
     assert sum(outcome.status != "done" for outcome in record.outcomes) <= calls // 10
