@@ -30,18 +30,19 @@ class Equalities:
     def projected(self, x: Floats, lower: Floats, upper: Floats, movable: Mask) -> Floats:
         """Designs (m, D) in the box that meet the equalities, or come close, by moves in `movable` (D,).
 
-        A move is the shortest, relative to the ranges, in the variables that no bound stops.
+        The bounds may differ by design. A move is the shortest, relative to the ranges, in the variables
+        that no bound stops.
         """
-        x, widths = x.copy(), (upper - lower) * movable
+        x, lower, upper = (array.copy() for array in np.broadcast_arrays(x, lower, upper))
         rows = np.arange(len(x))
         for _ in range(_MOST_ROUNDS):
             rows = rows[self.residuals(x[rows]).any(axis=1)]
             if not len(rows):
                 break
-            before = x[rows]
-            move = self._move(before, np.broadcast_to(widths, before.shape))
-            stopped = ((before <= lower) & (move < 0)) | ((before >= upper) & (move > 0))
-            x[rows] = np.clip(before + self._move(before, widths * ~stopped), lower, upper)
+            before, low, high = x[rows], lower[rows], upper[rows]
+            move = self._move(before, widths := (high - low) * movable)
+            stopped = ((before <= low) & (move < 0)) | ((before >= high) & (move > 0))
+            x[rows] = np.clip(before + self._move(before, widths * ~stopped), low, high)
             rows = rows[(np.abs(x[rows] - before) > _ROUNDING * widths).any(axis=1)]
         return x
 

@@ -115,16 +115,22 @@ class Space:
 
     def _on(self, equalities: Equalities, x: Floats) -> Floats:
         """Project, round, and then mend what rounding broke: by the real variables, or level by level."""
-        box, rows = (self.lower, self.upper), x.reshape(-1, self.dimension)
-        rows = self._rounded(equalities.projected(np.clip(rows, *box), *box, ~self.label))
+        rows = np.clip(x.reshape(-1, self.dimension), self.lower, self.upper)
+        # An inactive variable counts as 0.
+        active = True if self.inactive is None else ~self.inactive(self._rounded(rows))
+        box = self.lower * active, self.upper * active
+        rows = self._rounded(equalities.projected(rows * active, *box, ~self.label)) * active
         for _ in range(2 * int(self.discrete.sum())):
             rows = before = equalities.projected(rows, *box, ~self.discrete)
             if not equalities.residuals(rows).any():
                 break
-            rows = equalities.stepped(rows, self._neighbours(rows))
+            rows = equalities.stepped(
+                rows, self._neighbours(rows).clip(*(side[..., None, :] for side in box))
+            )
             if (rows == before).all():
                 break
-        return rows.reshape(x.shape) + 0.0
+        valid: Floats = self._rounded(rows).reshape(x.shape)
+        return valid
 
     def _neighbours(self, x: Floats) -> Floats:
         """The next value (m, 2, D) below and above of each discrete variable; else its own."""

@@ -154,18 +154,25 @@ class CallPlanner:
     def _without_idle_stand_ins(
         self, design: int | None, missing: list[int], forecast: Forecast, purpose: Purpose
     ) -> list[int]:
-        """A stand-in is of use for samples, and while a missing evaluator's models follow it and it works."""
+        """A stand-in is of use for samples, and while the models of a missing evaluator follow it."""
         task, status = self.task, self.history.status
         required = [e for e in missing if e not in self._stand_ins]
         followed = task.owner[forecast.informing(np.isin(task.owner, required))]
 
         def is_useful(e: int) -> bool:
-            if not required or (design is not None and status[design, e] == Status.FAILED):
-                return False
-            latest = status[status[:, e] >= Status.DONE, e][-_FAILURES_TO_GIVE_UP:]
-            return purpose is Purpose.SAMPLE or (e in followed and Status.DONE in latest)
+            untried = design is None or status[design, e] != Status.FAILED
+            return untried and (purpose is Purpose.SAMPLE or e in followed) and not self.has_given_up(e)
 
-        return [e for e in missing if e in required or is_useful(e)]
+        return [e for e in missing if e in required or (required and is_useful(e))]
+
+    def has_given_up(self, evaluator: int) -> bool:
+        """Whether it is a stand-in whose latest calls all failed, or that would leave no budget to go on."""
+        if evaluator not in self._stand_ins:
+            return False
+        status = self.history.status[:, evaluator]
+        latest = status[status >= Status.DONE][-_FAILURES_TO_GIVE_UP:].tolist()
+        fails = latest == [Status.FAILED] * _FAILURES_TO_GIVE_UP
+        return fails or not self.history.affords([evaluator, *self.task.required])
 
     def price(self, design: int | None, evaluators: Sequence[int] | None = None) -> float:
         """What these calls (default: all that are missing) would cost, prerequisites included."""

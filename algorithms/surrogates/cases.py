@@ -8,7 +8,7 @@ from collections.abc import Container
 
 import numpy as np
 
-from algorithms.arrays import Floats
+from algorithms.arrays import Floats, Ints
 from algorithms.task import Task
 
 
@@ -19,14 +19,24 @@ class Cases:
         self._task, self._series = task, [columns for columns in task.series if len(columns) > 1]
         #: The columns that a formula reduces over the cases, and those in which every case counts.
         self._reduced, self._averaged = np.zeros((2, len(task.owner)), dtype=bool)
-        ends = np.array([columns[[0, -1], 0] for columns in self._series]).reshape(-1, 2)
         for source in map(task.evaluators.__getitem__, task.required if self._series else ()):
-            reads = list(source.reads or ())
-            if task.formulas and np.isin(ends, reads).all(axis=1).any():
-                trial = task.space.lower[None], np.ones((1, len(task.owner)))
-                branches = task.formulas.branches(*trial, np.array(source.outputs))[1]
-                self._reduced[reads] = True
-                self._averaged[reads] |= len(branches) == len(source.outputs)
+            for columns in self._series if source.reads else ():
+                if columns[0, 0] in (source.reads or ()) and columns[-1, 0] in (source.reads or ()):
+                    self._reduced[columns] = True
+                    self._averaged[columns] |= self._counts_middle_cases(np.array(source.outputs), columns)
+
+    def _counts_middle_cases(self, formula: Ints, columns: Ints) -> bool:
+        """Whether a formula changes with the cases that are not extreme, in either of two orders of them."""
+        task, y = self._task, np.ones((4, len(self._task.owner)))
+        assert task.formulas is not None
+        ranks = np.linspace(1, 2, len(columns))
+        for row, levels in enumerate((ranks, 1 + (ranks - 1) ** 2)):
+            y[row, columns], y[2 + row, columns] = (
+                levels[:, None],
+                np.roll(levels, len(columns) // 2)[:, None],
+            )
+        values = task.formulas(np.tile(task.space.upper, (4, 1)), y, formula)
+        return bool((values[::2] != values[1::2]).any())
 
     def slack(self, y: Floats) -> set[int]:
         """The cases that have been the worst in nothing, at any of the designs y (n, K)."""

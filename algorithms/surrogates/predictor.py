@@ -96,8 +96,9 @@ class Predictor:
 
     def curvature(self, unit: Floats, y: Floats, weights: Floats) -> Floats:
         """The expected size (F, F) of the Hessian of sum_k weights_k y_k at a design with outputs y (K,)."""
-        assert self._stack is not None
         x = self.history.task.space.features(unit[None])[0]
+        if self._stack is None:
+            return np.zeros((len(x), len(x)))
         return self._stack.curvature(x, self._by_slot(self._part_weights(unit, y, weights) * self._slopes(y)))
 
     def _part_weights(self, unit: Floats, y: Floats, weights: Floats) -> Floats:

@@ -152,13 +152,14 @@ def _more_wild(member: str) -> Problem:
     entry = MORE_WILD_PROBLEMS[member]
     start = np.array(entry["start_x"], dtype=float)
     solution = start if entry["solution_x"] is None else np.nan_to_num(entry["solution_x"])
-    # The suite has no bounds. This box holds the start and the solution, off its centre.
+    # The suite has no bounds. This box holds the start and the solution, with random room round them.
     low, high = np.minimum(start, solution), np.maximum(start, solution)
     room = np.maximum(high - low, 0.5 * np.abs(high) + 0.01)
+    below, above = room * np.random.default_rng(zlib.crc32(member.encode())).uniform(0.1, 1, (2, len(start)))
     residuals = entry["fun"]
     return Problem(
-        low - 0.3 * room,
-        high + 0.8 * room,
+        low - below,
+        high + above,
         lambda x: [(residuals(x) ** 2).sum()],
         residuals=residuals,
         start=start,

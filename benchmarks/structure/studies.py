@@ -146,7 +146,7 @@ def _calibration(problem: Problem) -> Structured:
 
 
 def _with_coarse_model(member: str, rng: np.random.Generator, is_good: bool) -> Structured:
-    """A good one is mf2's own, or the fine one scaled and distorted. A useless one scrambles the design."""
+    """A good one is mf2's own, or the fine one biased and distorted. A useless one scrambles the design."""
     is_sizing = member.startswith("sizing")
     problem = (
         _nominal(sizing.Sizing(np.random.default_rng(_seed(member)))) if is_sizing else suites.load(member)
@@ -156,6 +156,8 @@ def _with_coarse_model(member: str, rng: np.random.Generator, is_good: bool) -> 
     shift, factors = 0.03 * rng.uniform(-1, 1, size), 1 + 0.15 * rng.uniform(-1, 1, problem.outputs)
     waves, phases = 2 * rng.standard_normal((2, size, size)), rng.uniform(0, 7, (2, size))
 
+    offsets = 0.1 * rng.uniform(-1, 1, problem.outputs)
+
     def coarse(x: Floats) -> Floats:
         unit = (x - problem.lower) / widths
         ripple = np.sin(waves @ unit + phases)
@@ -163,7 +165,9 @@ def _with_coarse_model(member: str, rng: np.random.Generator, is_good: bool) -> 
             return problem(problem.from_unit(0.5 + 0.25 * ripple.sum(axis=0)))
         if problem.coarse is not None:
             return problem.coarse(x)
-        return factors * problem(problem.from_unit(unit + 4 * unit * (1 - unit) * shift * (1 + ripple[0])))
+        return offsets + factors * problem(
+            problem.from_unit(unit + 4 * unit * (1 - unit) * shift * (1 + ripple[0]))
+        )
 
     evaluators = {
         "fine": {"outputs": names, "cost": _FINE_COST},

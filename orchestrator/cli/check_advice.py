@@ -40,6 +40,18 @@ def unused_variables(study: Study) -> Iterator[str]:
         yield f"In no template or command, and so only in {DESIGN_FILE}: {shorten(', '.join(unused))}"
 
 
+def unguarded_variables(study: Study) -> Iterator[str]:
+    """The variables with a `when` that a template writes although it tests nothing."""
+    conditional = {name for name, spec in study.variables.items() if spec.when}
+    for spec in study.evaluators.values() if conditional else ():
+        for file in spec.templates.values():
+            text = _start_of(normal(study.folder, file))
+            if not any(re.search(r"\b(if|or|default)\b", tag) for tag in _TAG.findall(text)):
+                for name in sorted(conditional.intersection(_names_in_tags(text))):
+                    guard = f"{{% if {name} is not none %}}"
+                    yield f"{file} writes None where {name} does not apply: put {guard} round it"
+
+
 def file_advice(study: Study, name: str, outcome: Outcome) -> Iterator[str]:
     """What the folder of a command's call shows about the files that it got and those that it wrote."""
     if outcome.files is None or "command" not in outcome.details:

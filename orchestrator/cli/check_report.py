@@ -20,7 +20,7 @@ from evaluators.command.recipe import DESIGN_FILE
 from evaluators.errors import hint, shorten
 from evaluators.folders.retention import file_name
 from orchestrator.analysis.formatting import counted, duration, pairs, printable
-from orchestrator.cli.check_advice import file_advice, unused_variables
+from orchestrator.cli.check_advice import file_advice, unguarded_variables, unused_variables
 from orchestrator.cli.check_fields import narrow_fields
 from orchestrator.errors import InputError
 from orchestrator.run.warm_start import read_warm_start
@@ -54,6 +54,7 @@ def check_study(path: Path, overrides: Sequence[str], values: Sequence[str], out
         f"{counted(len(task.objectives), 'objective')}, {counted(len(study.constraints), 'constraint')}",
         *study.notes,
         *unused_variables(study),
+        *unguarded_variables(study),
         f"Design: {pairs(layout.design(x), 30)}",
     )
     try:

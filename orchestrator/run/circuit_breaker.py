@@ -42,7 +42,10 @@ class CircuitBreaker:
         #: The streaks that an outcome of each source counts towards.
         self._streaks: list[list[_Streak]] = []
         for number, source in enumerate(layout.sources):
-            if not task.is_formula[number]:
+            if number in task.stand_ins and number not in task.required:
+                # The search gives up on it by itself, and the run can go on without it.
+                self._streaks.append([])
+            elif not task.is_formula[number]:
                 whole = self._evaluators[layout.evaluator_of[number]]
                 of_case = _Streak(whole.evaluator, f"{whole.what} in the case {case_label(source.case)}")
                 self._streaks.append([whole, of_case] if source.case else [whole])

@@ -55,12 +55,16 @@ _OPERATORS: dict[type, Callable[..., Floats]] = {
 
 
 class Comparison(NamedTuple):
-    """A vector (n, C, M) that rests on outputs, and the data (M,) that a formula takes from it."""
+    """A vector (n, C, M) that rests on outputs, and the data (M,) that a formula takes from it.
+
+    `weighted` is their difference with the factors and divisors that the formula gives it.
+    """
 
     model_name: str
     model: Floats
     data_name: str
     data: Floats
+    weighted: Floats
 
 
 class Formula:
@@ -80,8 +84,10 @@ class Formula:
             cause = (
                 getattr(error, "msg", "") if re.search("never closed|unmatched|character", str(error)) else ""
             )
+            is_test = re.search(r"(?<![<>=!])=(?!=)|&&|\|\|| (in|is) ", text)
+            example = "a == 1 and (b > 2 or c != 'steel')" if is_test else "2 * (a + b) ** 2"
             raise FormulaError(
-                f"{shown(text)} is not arithmetic: {cause or 'write it as in 2 * (a + b) ** 2'}"
+                f"{shown(text)} is not arithmetic: {cause or 'write it as in ' + example}"
             ) from None
         if _depth(self._tree) > _DEEPEST:
             raise FormulaError(f"more than {_DEEPEST} operations deep: split it into several formulas")
@@ -97,15 +103,20 @@ class Formula:
 
     def comparisons(self, operands: Mapping[str, Operand]) -> Iterator[Comparison]:
         """Each difference in it of a measured vector and a fixed one."""
+        parents = {child: node for node in ast.walk(self._tree) for child in ast.iter_child_nodes(node)}
         for node in ast.walk(self._tree):
             if isinstance(node, ast.BinOp) and isinstance(node.op, ast.Sub):
+                outer: ast.expr = node
+                while isinstance(up := parents.get(outer), ast.BinOp) and isinstance(
+                    up.op, ast.Mult | ast.Div
+                ):
+                    outer = up
                 with np.errstate(all="ignore"):
-                    sides = [
-                        (self._written(side), self._value(side, operands)) for side in (node.left, node.right)
-                    ]
+                    sides = [(self._written(s), self._value(s, operands)) for s in (node.left, node.right)]
+                    weighted = self._value(outer, operands).values
                 (data_name, data), (name, model) = sorted(sides, key=lambda side: side[1].varies)
                 if model.reads and model.is_vector and data.is_vector and not data.varies:
-                    yield Comparison(name, model.values, data_name, data.values[0, 0])
+                    yield Comparison(name, model.values, data_name, data.values[0, 0], weighted)
 
     def _placeholder(self, match: re.Match[str]) -> str:
         if match["kept"]:
@@ -134,7 +145,9 @@ class Formula:
             case ast.Name():
                 name = self._words[node.id]
                 if name not in operands and name not in _CONSTANTS:
-                    raise FormulaError(f"unknown name {name!r}{suggest(name, operands)}", "")
+                    is_choice = any(name in operand.labels for operand in operands.values())
+                    hint = "; put a label in quotes" if is_choice else suggest(name, operands)
+                    raise FormulaError(f"unknown name {name!r}{hint}", "")
                 return operands[name] if name in operands else constant(_CONSTANTS[name])
             case ast.UnaryOp(op=op) if type(op) in _OPERATORS:
                 return applied(_OPERATORS[type(op)], of(node.operand))

@@ -55,6 +55,8 @@ class InitialSample:
 
     def propose(self) -> Candidate | None:
         """The next sample, or None if the space has no design left."""
+        if self.task.stand_ins:
+            self._quotas = self._allocate_samples()
         unit, repairs = self._repair() if self._rejected else (self._sample(), 0)
         x = self.history.distinct(self.space.from_unit(unit), self.rng)
         if x is None:
@@ -96,6 +98,8 @@ class InitialSample:
         assert candidate.design is not None
         repairs = self._repairs.pop(candidate.design, 0)
         lacking = self.history.missing(candidate.design, candidate.evaluators)
+        if self.task.stand_ins and self.task.complete(self.history.y[candidate.design]):
+            lacking = ()
         failed = bool(self.archive.sentinels.failed(np.array([candidate.design]))[0])
         if not lacking and not failed:
             self.done += 1
@@ -128,7 +132,9 @@ class InitialSample:
     def _allocate_samples(self) -> dict[int, int]:
         """How many samples each evaluator gets: the costlier, the fewer, as later calls are better aimed."""
         task, variables = self.task, int(self.space.free.sum())
-        prices = {e: self.planner.price(None, [e]) for e in self.planner.sources}
+        prices = {
+            e: self.planner.price(None, [e]) for e in self.planner.sources if not self.planner.has_given_up(e)
+        }
         paid = {e: price for e, price in prices.items() if price}
         usual = math.exp(np.log(list(paid.values())).mean())
         quotas, of_objective = {}, task.measuring(task.objective_outputs)
@@ -151,7 +157,7 @@ class InitialSample:
         """
         task, quotas = self.task, self._quotas
         if not self.planner.skip_calls or not self.begun:
-            return tuple(self.planner.sources) if task.stand_ins else task.required
+            return tuple(dict.fromkeys([*task.required, *quotas]))
         excess = task.excess(y := self.history.y[-200:])
         pressing = (excess > 0).any(axis=0) | ((excess <= 0).sum(axis=0) < _ENOUGH_HELD)
         owners = set(task.measuring([*task.objective_outputs, *task.constraint_outputs[pressing]]))

@@ -111,7 +111,7 @@ class SingleObjectiveSearch(ConvergingAlgorithm):
         room = history.affords([*self.task.required, *self.verification.reserve()])
         if self._unpaid >= self._most_unpaid:
             if self._unpaid == self._most_unpaid:
-                self.notes.append(f"auto: {self._unpaid:,} designs in a row broke a constraint of cost 0")
+                self.notes.append(f"auto: {self._unpaid:,} designs in a row were decided by calls of cost 0")
                 self._unpaid += 1
             room = False
         if room and not history.exhausted:
@@ -168,8 +168,7 @@ class SingleObjectiveSearch(ConvergingAlgorithm):
     def _conclude(self, candidate: Candidate) -> None:
         assert candidate.design is not None
         del self._candidates[candidate.design]
-        rejected = not candidate.cost and self.planner.breaks_free_constraint(candidate.design)
-        if not rejected:
+        if candidate.cost:
             self._unpaid = 0
         elif self._unpaid < self._most_unpaid:
             self._unpaid += 1

@@ -6,6 +6,7 @@ Shapes: n designs, D variables, N points of the curve.
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.linalg import null_space
 
 from algorithms.arrays import Floats
 from algorithms.surrogates.gaussian_process.process import WarpedProcess
@@ -24,27 +25,28 @@ class Identifiability:
     correlations: Floats
 
 
-def identifiability(unit: Floats, curves: Floats, data: Floats) -> Identifiability | None:
-    """From designs (n, D) in the unit cube, the best first, and their curves (n, N); None for too few.
+def identifiability(unit: Floats, residuals: Floats, fixed: Floats) -> Identifiability | None:
+    """From designs (n, D) in the unit cube, the best first, and their residuals (n, N); None for too few.
 
-    The covariance is (J' J / s^2 + I)^-1, where s is the residuals' deviation, and J (N, D) the slopes of a
-    Gaussian process of the curves. The I keeps a variable without any effect within about its range.
+    The residuals are shares of the data's range, and no design moves along the rows of `fixed` (R, D).
+    The covariance is (J' J / s^2 + I)^-1, where s is the best residuals' deviation, and J (N, D) the
+    slopes of a Gaussian process. The I keeps a variable without any effect within about its range.
     """
     variables = unit.shape[1]
     if len(unit) < 2 * variables + 2:
         return None
     nearest = np.argsort(((unit - unit[0]) ** 2).sum(axis=1), kind="stable")[: _MOST_DESIGNS + variables]
-    stride = -(-len(data) // _MOST_POINTS)
+    stride = -(-residuals.shape[1] // _MOST_POINTS)
     process = WarpedProcess(relevance=0.15)
     process.centre = unit[0]
     for _ in range(3):
-        process.fit(unit[nearest], curves[nearest, ::stride])
+        process.fit(unit[nearest], residuals[nearest, ::stride])
     assert process.posterior is not None
     steps = _STEP * np.eye(variables)
     above, below = (ProcessStack([process.posterior]).predict(unit[0] + s).at(0.0) for s in (steps, -steps))
-    squares = ((curves[0] - data) ** 2).sum() / max(len(data) - variables, 1)
-    error = max(np.sqrt(squares), LEAST_ERROR * (np.ptp(data) or np.abs(data[0])), 1e-300)
-    slopes = np.nan_to_num((above - below) / (2 * _STEP * error)).clip(-1e7, 1e7)
-    covariance = np.linalg.inv(stride * slopes @ slopes.T + np.eye(variables))
+    error = max(np.sqrt((residuals[0] ** 2).sum() / max(residuals.shape[1] - variables, 1)), LEAST_ERROR)
+    free = null_space(fixed) if len(fixed) else np.eye(variables)
+    slopes = free.T @ np.nan_to_num((above - below) / (2 * _STEP * error)).clip(-1e7, 1e7)
+    covariance = free @ np.linalg.inv(stride * slopes @ slopes.T + np.eye(len(slopes))) @ free.T
     deviations = np.sqrt(np.abs(covariance.diagonal()))
     return Identifiability(2 * deviations, covariance / np.outer(deviations, deviations))

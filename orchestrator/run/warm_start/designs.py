@@ -51,9 +51,7 @@ def designs_of(table: Table, layout: Layout, note: Callable[[str], None]) -> lis
         try:
             for output, column in outputs:
                 y[output] = _number(cells[column], table.numbers, layout.output_names[output])
-            for index, column, reader in inputs:
-                x[index] = reader.coordinate(cells[column])
-            designs.append((layout.completed(x), y))
+            designs.append((_design(x, cells, inputs, layout), y))
             if was_tried and np.isnan(y).all():
                 unmeasured.add(len(designs) - 1)
         except InputError as error:
@@ -74,6 +72,25 @@ def designs_of(table: Table, layout: Layout, note: Callable[[str], None]) -> lis
     if remarks:
         note(f"warm start: {table.fail(remarks[0], 'left out, as it holds no design')}{_more(remarks)}")
     return designs
+
+
+def _design(
+    x: Floats, cells: Sequence[Any], inputs: Sequence[tuple[int, int, "_Reader"]], layout: Layout
+) -> Floats:
+    """x with a row's values. The cell of a variable that does not apply may hold anything, such as 0."""
+    errors: dict[int, InputError] = {}
+    for index, column, reader in inputs:
+        try:
+            x[index] = reader.coordinate(cells[column])
+        except InputError as error:
+            if not layout.is_conditional(index):
+                raise
+            errors[index] = error
+    space = layout.task.space
+    for index, unread in errors.items():
+        if space.inactive is None or not space.inactive(np.where(np.isnan(x), space.lower, x))[index]:
+            raise unread
+    return layout.completed(x)
 
 
 def _listed(names: Sequence[str]) -> str:

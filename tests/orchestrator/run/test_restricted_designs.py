@@ -49,6 +49,8 @@ def test_an_inactive_variable_is_blank_in_tables_and_counts_as_0_and_comes_back_
     for number, source in enumerate((tmp_path / "designs.csv", result.folder)):
         again = run(panel_study(warm_start=str(source)), tmp_path / f"again {number}")[1]
         np.testing.assert_array_equal(again.x[: len(record.x)], record.x)
+    zero = panel_study(warm_start={"sheet": 1, "ribs": 0, "rib_height": 0, "sag": 1}, budget={"calls": 1})
+    assert len(run(zero, tmp_path / "zero")[1].imported_y) == 1
     with pytest.raises(InputError, match="rib_height: no value, though ribs > 0 holds"):
         run(panel_study(warm_start={"sheet": 1, "ribs": 2}), tmp_path / "lacking")
 
@@ -131,6 +133,23 @@ def test_snapping_meets_several_equalities_inside_the_box_and_keeps_a_valid_desi
         and np.array_equal(space.snap(x), x)
         and len(space.equalities.matrix) == 2
     )
+
+
+def test_a_fraction_that_does_not_apply_counts_as_0_in_an_exact_sum():
+    variables = {name: {"low": 0.1, "high": 1} for name in "xy"} | {"filled": {"choices": [True, False]}}
+    variables["filler"] = {"low": 0.1, "high": 1, "when": "filled"}
+    study = plain_study(
+        variables=variables, formulas={"total": "x + y + filler"}, constraints={"total": {"equals": 1}}
+    )
+    layout = Layout(load_study(study))
+    designs = list(map(layout.design, layout.task.space.uniform(20, np.random.default_rng(0))))
+    assert [d["x"] + d["y"] + (d["filler"] or 0) for d in designs] == pytest.approx([1] * 20, abs=1e-13)
+    assert {design["filled"] for design in designs} == {True, False}
+
+
+def test_a_wide_tolerance_is_room_to_use():
+    study = blend_study([], {}, constraints={"total": {"equals": 1, "tolerance": 0.3}})
+    assert Layout(load_study(study)).task.space.equalities is None
 
 
 def test_an_equality_that_no_design_meets_is_refused():

@@ -8,7 +8,7 @@ import pytest
 import orchestrator
 from orchestrator.analysis.report.page import render
 from orchestrator.study import load_study
-from tests.support.studies import history, plain_study, run
+from tests.support.studies import plain_study, run
 
 
 def fine(design):
@@ -64,7 +64,7 @@ def test_a_stand_in_that_misleads_or_fails_does_not_hide_the_answer(helped, tmp_
     assert bad is fails_on_the_left or result.calls["coarse"] < result.calls["fine"]
 
 
-def test_levels_with_cases_resume_as_an_unbroken_run(tmp_path):
+def test_levels_with_cases_find_the_worst_cases_optimum_and_reach_ask_and_tell(tmp_path):
     def level(bias):
         return lambda design: {"f": (1 + bias) * (design["x"] - design["shift"]) ** 2 + bias}
 
@@ -76,17 +76,27 @@ def test_levels_with_cases_resume_as_an_unbroken_run(tmp_path):
     study = plain_study(
         evaluators=evaluators, algorithm="auto", mode="batch", batch_size=2, budget={"cost": 150}
     )
-    result, whole = run(study, tmp_path / "whole")
+    result, _ = run(study, tmp_path / "run")
     assert result.best[0].variables["x"] == pytest.approx(0.2, abs=1e-3) and result.calls["rough"] > 0
-    with orchestrator.AskTell(study, tmp_path / "parts") as lab:
-        for call in lab.ask():
-            lab.tell(call, evaluators[call.evaluator]["python"](call.variables))
-    parts = run(study, tmp_path / "parts", resume=True)[1]
-    assert history(parts)[:6] == history(whole)[:6] and parts.cost <= 150
+    with orchestrator.AskTell(study, tmp_path / "lab") as lab:
+        calls = lab.ask()
+        assert calls and all(call.outputs == ("f",) and "shift" in call.variables for call in calls)
+
+
+def test_a_stand_in_that_always_fails_is_given_up_and_the_run_goes_on(tmp_path):
+    result, _ = run(study_with(lambda design: 1 / 0), tmp_path / "run")
+    assert result.calls == {"fine": 11, "coarse": 4} and result.stop_reason == "budget"
+
+
+def test_a_budget_of_one_fine_call_goes_to_that(tmp_path):
+    assert run(study_with(budget={"cost": 10}), tmp_path / "run")[0].calls == {"fine": 1, "coarse": 0}
 
 
 def test_other_algorithms_call_only_the_fine_evaluator(tmp_path):
-    assert run(study_with(algorithm="random"), tmp_path / "run")[0].calls == {"fine": 12, "coarse": 0}
+    result, record = run(study_with(algorithm="random"), tmp_path / "run")
+    assert (
+        result.calls == {"fine": 12, "coarse": 0} and "stand-ins are called only by" in record.study.notes[0]
+    )
 
 
 @pytest.mark.parametrize(

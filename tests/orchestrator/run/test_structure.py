@@ -10,6 +10,7 @@ from itertools import pairwise
 import numpy as np
 import pytest
 import yaml
+from scipy.optimize import curve_fit
 
 import orchestrator
 from orchestrator.analysis.report.data import ReportData
@@ -135,6 +136,18 @@ def test_the_report_names_the_variables_of_which_the_data_fix_only_a_product(tmp
     study["evaluators"]["model"]["python"] = lambda d: decay(d | {"size": d["size"] * d["gain"]})
     page = render(run(study, tmp_path / "run")[1])
     assert "The data leave size and gain undetermined." in page
+
+
+def test_the_reports_intervals_are_those_of_the_weighted_fit(tmp_path):
+    measured = decay({"size": 2, "rate": 0.7})["curve"] * (1 + 0.1 * np.sin(9 * TIMES))
+    study = calibration(algorithm="auto", budget={"calls": 24}, data={"measured": measured})
+    record = run(study | {"formulas": {"misfit": "rms((curve - measured) / measured)"}}, tmp_path / "run")[1]
+    values, covariance = curve_fit(lambda t, a, k: a * np.exp(-k * t), TIMES, measured, sigma=measured)
+    intervals = [
+        list(map(float, row[-1].split(" to "))) for row in fit.answer(ReportData(record)).blocks[1].rows
+    ]
+    expected = values[:, None] + 2 * np.sqrt(covariance.diagonal())[:, None] * [-1, 1]
+    np.testing.assert_allclose(intervals, expected, rtol=0.005)
 
 
 def test_a_worst_case_objective_finds_the_kink_and_spares_the_other_cases(tmp_path):

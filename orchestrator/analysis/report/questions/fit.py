@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from algorithms.arrays import Floats
 from orchestrator.analysis.formatting import shown
 from orchestrator.analysis.report import drawing
 from orchestrator.analysis.report.data import ReportData, thinned
@@ -34,19 +35,17 @@ def answer(data: ReportData) -> Answer | None:
         f"{np.sqrt(np.mean(drawing.drawable(pair.model[0] - pair.data) ** 2)):.3g} (root mean square)."
         for pair in found[:3]
     ]
-    space = data.task.space
-    columns = np.flatnonzero(space.free & ~space.label)
-    # Several curves weigh alike, whatever their units.
-    sizes = [np.ptp(pair.data) or np.abs(pair.data).max() or 1.0 for pair in found]
-    curves = np.hstack([p.model.reshape(len(rows), -1) / size for p, size in zip(found, sizes, strict=True)])
-    wanted = np.hstack(
-        [np.tile(p.data, p.model.shape[1]) / size for p, size in zip(found, sizes, strict=True)]
-    )
-    unit = space.to_unit(data.record.x[rows])
-    usable = (np.abs(curves) < 1e100).all(axis=1) & (unit == unit[0])[:, space.label].all(axis=1)
+    space, x = data.task.space, data.record.x[rows]
+    held = space.label | (space.inactive is not None and space.inactive(x[0]))
+    columns, unit = np.flatnonzero(space.free & ~held), space.to_unit(x)
+    residuals = np.hstack([_residuals(pair) for pair in found])
+    usable = (np.abs(residuals) < 1e100).all(axis=1) & (unit == unit[0])[:, held].all(axis=1)
+    fixed = np.empty((0, space.dimension))
+    if space.equalities is not None:
+        fixed = space.equalities.matrix * (space.relaxed(unit[0] + 1e-6) - space.relaxed(unit[0] - 1e-6))
     estimate = None
     if usable[0] and 0 < len(columns) <= _MOST_VARIABLES:
-        estimate = identifiability(unit[usable][:, columns], curves[usable], wanted)
+        estimate = identifiability(unit[usable][:, columns], residuals[usable], fixed[:, columns])
     if estimate is None:
         return Answer(" ".join(sentences), [_picture(found)])
     names = [data.layout.columns[column] for column in columns]
@@ -80,6 +79,17 @@ def answer(data: ReportData) -> Answer | None:
     return Answer(
         " ".join(sentences), [_picture(found), Grid("The fitted variables", header, table, 0, 3)], note
     )
+
+
+def _residuals(pair: Comparison) -> Floats:
+    """The weighted differences (n, N) over the data's range, so that curves in any units weigh alike."""
+    weights = np.abs(pair.weighted) / np.where(
+        pair.model != pair.data, np.abs(pair.model - pair.data), np.nan
+    )
+    weight = np.median(weights[np.isfinite(weights)]) if np.isfinite(weights).any() else 1.0
+    size = weight * (np.ptp(pair.data) or np.abs(pair.data).max()) or 1.0
+    residuals: Floats = pair.weighted.reshape(len(pair.model), -1) / size
+    return residuals
 
 
 def _picture(found: list[Comparison]) -> Picture:
