@@ -25,11 +25,14 @@ PAGES = [
 ]
 RUN_PAGES = [
     "README.md",
-    *(f"docs/tutorials/{name}.md" for name in ("python-function", "solver", "calibration")),
+    "docs/tutorials/calibration.md",
     *(
         pytest.param(f"docs/{name}.md", marks=pytest.mark.slow)
         for name in (
-            *(f"tutorials/{name}" for name in ("corners", "load-cases", "coarse-mesh")),
+            *(
+                f"tutorials/{name}"
+                for name in ("python-function", "solver", "corners", "load-cases", "coarse-mesh")
+            ),
             *(f"how-to/{name}" for name in ("python", "ask-tell", "noise", "own-algorithm")),
         )
     ),

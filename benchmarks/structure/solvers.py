@@ -23,7 +23,7 @@ _EXAMPLES = Path(__file__).parents[2] / "examples"
 _EVERY_CALL = "algorithm={name: auto, skip_calls: false}"
 #: The overrides of `auto`'s runs, and of the baseline's. Skipping no call also leaves out the coarse mesh.
 _RUNS = {
-    "amplifier/corners": (["budget.calls=350"], [_EVERY_CALL, "budget.calls=1620"]),
+    "amplifier/corners": (["budget.calls=700"], [_EVERY_CALL, "budget.calls=1620"]),
     "structure/loads": (["budget.calls=130"], [_EVERY_CALL, "budget.calls=280"]),
     "diffuser/study": (["budget.cost=120"], [_EVERY_CALL, "budget.cost=200"]),
 }

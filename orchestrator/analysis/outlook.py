@@ -13,7 +13,8 @@ _LATE = 0.75
 # A gain counts if it is this share of the value, or of all that was gained.
 _SHARE_OF_VALUE, _SHARE_OF_GAIN = 1e-3, 1e-2
 _CURVE_WORK, _FEWEST_POINTS = 2e7, 4
-_DESIGNS_A_VARIABLE = 15
+# With fewer designs than these, with noise and without, a lull says nothing.
+_DESIGNS_A_VARIABLE, _FEWEST_A_VARIABLE = 15, 4
 _LARGEST = 1e150
 
 
@@ -62,7 +63,10 @@ def outlook(run: Spending, curve: Curve | None) -> str:
     change = f"improved {curve.name} by only {gain:.3g}" if gain else f"did not improve {curve.name}"
     if run.record.stop_reason == StopReason.SPACE_EXHAUSTED:
         return f"{reached} More budget cannot help: every design has been tried."
-    return f"{reached} More budget is unlikely to help: the last quarter of the run {change}."
+    tried = int(run.estimates.distinct.sum())
+    is_short = tried < _FEWEST_A_VARIABLE * (run.task.space.free.sum() + 1)
+    caveat = f" With only {counted(tried, 'design')}, that may be chance." * bool(is_short)
+    return f"{reached} More budget is unlikely to help: the last quarter of the run {change}.{caveat}"
 
 
 def _under_noise(run: Spending) -> str:

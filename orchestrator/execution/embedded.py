@@ -57,6 +57,14 @@ def private_ray(cpus: int) -> Iterator[None]:
     with ExitStack() as stack:
         try:
             _start(cpus)
+        except Exception as error:
+            # Ray raises a bare Exception for this.
+            if "timed out during startup" not in str(error):
+                raise
+            raise RunError(
+                "Ray did not start in time, as happens on an overloaded machine. "
+                "Try again, or set `backend: inline`."
+            ) from None
         finally:
             servers = [child for child in psutil.Process().children() if child not in others]
             stack.enter_context(_reaping([server for server in servers if _is_rays(server)]))

@@ -105,7 +105,7 @@ def test_random_failures_are_retried_within_bounds(function, front, variables, b
 
 
 @SIZES
-@pytest.mark.parametrize("flaw", ["noise", "four digits"])
+@pytest.mark.parametrize("flaw", [pytest.param("noise", marks=pytest.mark.slow), "four digits"])
 def test_imprecise_outputs_do_not_stall_it(flaw, function, front, variables, budget):
     rng = np.random.default_rng(0)
 
