@@ -83,6 +83,8 @@ def _variants(half: str, seed: int) -> Iterator[Run]:
     problems = {
         "bbob": _bbob(10),
         "bbob-5": _bbob(5),
+        "bbob-unimodal": lambda: suites.coco("bbob", [1, 2, *range(6, 15)], 5),
+        "bbob-multimodal": lambda: suites.coco("bbob", [3, 4, *range(15, 25)], 3),
         "constrained": suites.constrained,
         "large": suites.large,
     }

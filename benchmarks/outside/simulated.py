@@ -1,10 +1,12 @@
 """Runs `auto` and its variants on a simulated clock, without a journal."""
 
+import zlib
 from dataclasses import dataclass, field
 from functools import lru_cache
 
 import numpy as np
 
+from algorithms.arrays import Floats
 from algorithms.auto.options import Options
 from algorithms.auto.search import Auto
 from algorithms.base import Algorithm
@@ -16,22 +18,22 @@ from benchmarks.outside.product import Answer
 from orchestrator.bench.simulation import simulate
 
 # Small problems are quick, and give several seeds where a part's worth is in doubt.
-_ALSO_SMALL = {"on": ["bbob", "bbob in 5 variables", "constrained"]}
+_WIDELY = ["bbob", "bbob in 5 variables", "constrained"]
 #: The ablation: for each label, the fields of `Options` that it changes. The key "on" lists the `TRIALS`
 #: that measure the variant, if those are not bbob and the constrained problems.
 VARIANTS: dict[str, dict[str, object]] = {
     "no learnt rotation": {"rotation": False},
-    "a ball for a region": {"shaped": False, **_ALSO_SMALL},
+    "a ball for a region": {"shaped": False, "on": _WIDELY},
     "no optimism": {"optimism": 0.0},
-    "no output warps": {"warps": False, **_ALSO_SMALL},
-    "no regression": {"regression": False, **_ALSO_SMALL},
-    "no global probes": {"probe_share": 0.0, **_ALSO_SMALL},
-    "no restarts": {"restarts": False, **_ALSO_SMALL},
+    "no output warps": {"warps": False, "on": _WIDELY},
+    "no regression": {"regression": False, "on": [*_WIDELY, "ripples"]},
+    "no global probes": {"probe_share": 0.0, "on": [*_WIDELY, "many optima"]},
+    "no restarts": {"restarts": False, "on": [*_WIDELY, "many optima"]},
     "a random first design": {"first_spread": 1.0},
     "no logarithms of variables": {"log_inputs": False, "log_share": 0.0, "on": ["constrained"]},
-    "no margins": {"margin": 0.0, "margin_costs": (0.0, 0.0), "on": ["separate calls"]},
-    "running calls ignored": {"expects_pending": False, "on": ["8 workers"]},
-    "one length of step": {"radii_beside": (0.0, 0.0), "on": ["8 workers"]},
+    "no margins": {"margin": 0.0, "margin_costs": (0.0, 0.0), "on": ["constrained", "separate calls"]},
+    "running calls ignored": {"expects_pending": False, "on": ["8 workers", "bbob on 16 workers"]},
+    "one length of step": {"radii_beside": (0.0, 0.0), "on": ["8 workers", "bbob on 16 workers"]},
     "light effort": {"usual": Options().light, "on": ["constrained"]},
     "thorough effort": {"usual": Options().thorough, "on": ["bbob"]},
 }
@@ -51,6 +53,13 @@ class Simulated:
 
 
 @dataclass(frozen=True)
+class Rippled(Simulated):
+    """The search sees values that are off by up to `ripples`, and is judged by the true ones."""
+
+    ripples: float = 0.0
+
+
+@dataclass(frozen=True)
 class Trial:
     """One way to measure a variant. `designs` is the budget for each variable."""
 
@@ -58,11 +67,15 @@ class Trial:
     designs: int
     workers: int = 1
     separate: bool = False
+    ripples: float = 0.0
 
 
 TRIALS = {
     "bbob": Trial("bbob", 30),
     "bbob in 5 variables": Trial("bbob-5", 30),
+    "many optima": Trial("bbob-multimodal", 70),
+    "ripples": Trial("bbob-unimodal", 30, ripples=0.3),
+    "bbob on 16 workers": Trial("bbob-unimodal", 50, workers=16),
     "constrained": Trial("constrained", 20),
     "separate calls": Trial("constrained", 20, separate=True),
     "8 workers": Trial("constrained", 40, workers=8),
@@ -94,14 +107,19 @@ def simulated_methods() -> dict[str, Simulated]:
         for label in ("full", *variants_on(name)):
             options = {key: value for key, value in VARIANTS.get(label, {}).items() if key != "on"}
             stops = trial.suite == "constrained"
-            methods[on_trial(name, label)] = Simulated(trial.workers, trial.separate, stops, options)
+            setup = (trial.workers, trial.separate, stops, options)
+            methods[on_trial(name, label)] = Rippled(*setup, trial.ripples) if trial.ripples else Simulated(*setup)
     return methods
 
 
 def run_simulated(setup: Simulated, problem: Problem, designs: int, seed: int, goal: float) -> Answer:
     """It ends at a feasible value of `goal` or less. The calls that are then running count as paid."""
     task, rng = _task(problem, setup.separate), np.random.default_rng([seed, 2])
-    true_outputs = lru_cache(1024)(lambda x: problem(np.frombuffer(x)))
+
+    @lru_cache(1024)
+    def true_outputs(x: bytes) -> Floats:
+        ripple = setup.ripples * (zlib.crc32(x) / 2**31 - 1) if isinstance(setup, Rippled) else 0.0
+        return problem(np.frombuffer(x)) + ripple
 
     def reached(history: History, design: int) -> bool:
         return bool(task.feasible(history.y[design]) and history.y[design, 0] <= goal)

@@ -3,7 +3,7 @@
 import csv
 import hashlib
 import zlib
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import cache
 from importlib.resources import files
 
@@ -34,7 +34,7 @@ def some(names: list[str], half: str, count: int) -> list[str]:
     return sorted(own, key=lambda name: zlib.crc32(name.encode()))[:count]
 
 
-def coco(suite: str, functions: range, *dimensions: int) -> list[str]:
+def coco(suite: str, functions: Sequence[int], *dimensions: int) -> list[str]:
     """The names of a COCO suite's problems, with one instance in each half."""
     instances = (_TUNING_INSTANCE, _TEST_INSTANCE)
     return [f"{suite}/f{f}-d{d}-i{i}" for d in dimensions for f in functions for i in instances]
