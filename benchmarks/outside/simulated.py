@@ -108,7 +108,9 @@ def simulated_methods() -> dict[str, Simulated]:
             options = {key: value for key, value in VARIANTS.get(label, {}).items() if key != "on"}
             stops = trial.suite == "constrained"
             setup = (trial.workers, trial.separate, stops, options)
-            methods[on_trial(name, label)] = Rippled(*setup, trial.ripples) if trial.ripples else Simulated(*setup)
+            methods[on_trial(name, label)] = (
+                Rippled(*setup, trial.ripples) if trial.ripples else Simulated(*setup)
+            )
     return methods
 
 
