@@ -139,7 +139,7 @@ class History:
         for step in np.geomspace(1e-4, 1.0, 40):
             moved = rng.random(space.dimension) < max(step, 2 / space.dimension)
             nearby = np.where(moved, space.from_unit(unit + step * rng.standard_normal(space.dimension)), x)
-            if self.find(nearby) is None:
+            if self.find(nearby := space.snap(nearby)) is None:
                 return nearby
         others = space.grid() if space.size <= 10 * (len(self) + 10) else space.uniform(100, rng)
         return next((other for other in others if self.find(other) is None), None)

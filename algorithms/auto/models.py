@@ -8,7 +8,7 @@ from collections.abc import Collection
 import numpy as np
 
 from algorithms.arrays import Floats, Ints, Mask
-from algorithms.auto.failing_bounds import find_failing_bounds
+from algorithms.auto.failures import find_failing_bounds, graded_failure
 from algorithms.auto.options import Options
 from algorithms.auto.sentinels import SentinelFilter
 from algorithms.history import History
@@ -89,6 +89,8 @@ class OutputModels(Predictor):
         if self.avoids_failing_bounds:
             self.failing_bounds, on_them = find_failing_bounds(space, history.unit[rows], y[:, -1])
             y[on_them] = np.nan
+        if self.options.failure_by_distance:
+            y[:, -1] = graded_failure(x, y[:, -1])
         if history.repeats:
             # A value that repeats exactly adds nothing, and would make the kernel matrix singular.
             firsts = np.array([history.repeats.get(row, row) for row in rows.tolist()])
@@ -103,7 +105,7 @@ class OutputModels(Predictor):
             if focus is not None and not history.noisy.any() and len(chosen) > (enough := 2 * x.shape[1] + 4):
                 reach = max(self.options.farthest * np.sort(distances[chosen])[enough], 1e-9)
                 chosen = chosen[(distances[chosen] <= reach) | np.isin(rows[chosen], list(first))]
-            if len(chosen) and (columns[0] < len(self.counts) or y[chosen, -1].any()):
+            if len(chosen) and (columns[0] < len(self.counts) or y[chosen, -1].max() > 0):
                 data[key] = chosen
             else:
                 self._fitted[columns], self._rows[key] = False, set()

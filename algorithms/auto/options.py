@@ -96,10 +96,8 @@ class Options:
     short_step: float = 0.05
     optimism_after_gain: float = 0.1
     optimism_beside: float = 0.75
-    #: The share of them in a study with vectors or cases, whose many outputs leave less to explore.
-    optimism_with_series: float = 0.35
-    #: Steps beside a running one take a radius between these powers of 2 times the region's.
-    radii_beside: tuple[float, float] = (-1.0, 2.0)
+    #: The share of them where constraints bind, or with vectors or cases, which leave less to explore.
+    optimism_constrained: float = 0.35
     #: Whether running calls count as known in the models' errors.
     expects_pending: bool = True
     #: A constraint's weight in the merit is this times its multiplier, plus the floor on its own scale.
@@ -112,9 +110,8 @@ class Options:
     #: A constraint is flat if three centres break it by amounts within this ratio. Its weight then rises.
     flat_ratio: float = 1.02
     flat_weight: float = 10.0
-    #: Deviations that a step keeps inside the limits, and the least and most of its gain that this may cost.
-    margin: float = 0.7
-    margin_costs: tuple[float, float] = (0.03, 0.4)
+    #: Whether the model of failure learns distances from its edge, and not just yes or no.
+    failure_by_distance: bool = True
     #: Steps keep the chance of a failed call below this, and go this share of the way to a bound that fails.
     failure_limit: float = 0.35
     to_failing_bound: float = 0.85

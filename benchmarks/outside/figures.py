@@ -261,7 +261,7 @@ def _measures(trial: Trial) -> dict[str, tuple[Callable[[Row, int], float], bool
     if trial.suite.startswith("bbob"):
         return {"share of targets": (lambda row, _: _targets_reached(row), False)}
     measures = {"share within 1 %": (lambda row, _: _solved(row), False)}
-    if trial.suite == "large":
+    if trial.suite in ("large", "constrained-roomy"):
         return measures | {"gap to the best known, at most 1": (lambda row, _: _gap(row), False)}
 
     def needed(row: Row, designs: int) -> float:

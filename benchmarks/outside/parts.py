@@ -2,6 +2,9 @@
 
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
 
 from benchmarks.outside import figures, suites
 from benchmarks.outside.peers import LONG_EVOLUTION, LONG_SLSQP
@@ -55,6 +58,17 @@ def _with_inequalities() -> list[str]:
     return [name for name in suites.constrained() if not suites.load(name).equalities]
 
 
+@cache
+def _often_feasible() -> list[str]:
+    """Those on which 5 to 95 of a hundred random designs are feasible."""
+
+    def count(problem: Problem) -> int:
+        units = np.random.default_rng(0).random((100, problem.dimension))
+        return sum(problem.feasible(problem(problem.from_unit(unit))) for unit in units)
+
+    return [name for name in _with_inequalities() if 5 <= count(suites.load(name)) <= 95]
+
+
 def _bbob(*dimensions: int) -> Callable[[], list[str]]:
     return lambda: suites.coco("bbob", range(1, 25), *dimensions)
 
@@ -86,6 +100,7 @@ def _variants(half: str, seed: int) -> Iterator[Run]:
         "bbob-unimodal": lambda: suites.coco("bbob", [1, 2, *range(6, 15)], 5),
         "bbob-multimodal": lambda: suites.coco("bbob", [3, 4, *range(15, 25)], 3),
         "constrained": suites.constrained,
+        "constrained-roomy": _often_feasible,
         "large": suites.large,
     }
     for title, trial in TRIALS.items():

@@ -1,6 +1,7 @@
 """Runs `auto` and its variants on a simulated clock, without a journal."""
 
 import zlib
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import lru_cache
 
@@ -25,15 +26,14 @@ VARIANTS: dict[str, dict[str, object]] = {
     "no learnt rotation": {"rotation": False},
     "a ball for a region": {"shaped": False, "on": _WIDELY},
     "no optimism": {"optimism": 0.0},
-    "no output warps": {"warps": False, "on": _WIDELY},
+    "no output warps": {"warps": False, "on": [*_WIDELY, "long tails"]},
     "no regression": {"regression": False, "on": [*_WIDELY, "ripples"]},
     "no global probes": {"probe_share": 0.0, "on": [*_WIDELY, "many optima"]},
     "no restarts": {"restarts": False, "on": [*_WIDELY, "many optima"]},
     "a random first design": {"first_spread": 1.0},
     "no logarithms of variables": {"log_inputs": False, "log_share": 0.0, "on": ["constrained"]},
-    "no margins": {"margin": 0.0, "margin_costs": (0.0, 0.0), "on": ["constrained", "separate calls"]},
+    "failure as yes or no": {"failure_by_distance": False, "on": ["hidden constraints"]},
     "running calls ignored": {"expects_pending": False, "on": ["8 workers", "bbob on 16 workers"]},
-    "one length of step": {"radii_beside": (0.0, 0.0), "on": ["8 workers", "bbob on 16 workers"]},
     "light effort": {"usual": Options().light, "on": ["constrained"]},
     "thorough effort": {"usual": Options().thorough, "on": ["bbob"]},
 }
@@ -50,13 +50,18 @@ class Simulated:
     separate: bool = False
     stops: bool = True
     options: dict[str, object] = field(default_factory=dict)
+    distortion: str = ""
 
 
-@dataclass(frozen=True)
-class Rippled(Simulated):
-    """The search sees values that are off by up to `ripples`, and is judged by the true ones."""
-
-    ripples: float = 0.0
+#: What the search sees of a problem's true outputs at a design. It is judged by the true ones.
+DISTORTIONS: dict[str, Callable[[Problem, bytes, Floats], Floats]] = {
+    "": lambda problem, x, y: y,
+    "ripples": lambda problem, x, y: y + 0.3 * (zlib.crc32(x) / 2**31 - 1),
+    "long tails": lambda problem, x, y: (1 + y - problem.optimum) ** 3,
+    "hidden constraints": lambda problem, x, y: (
+        np.append(y[0], -np.ones(len(y) - 1)) * (1.0 if problem.feasible(y) else np.nan)
+    ),
+}
 
 
 @dataclass(frozen=True)
@@ -67,14 +72,16 @@ class Trial:
     designs: int
     workers: int = 1
     separate: bool = False
-    ripples: float = 0.0
+    distortion: str = ""
 
 
 TRIALS = {
     "bbob": Trial("bbob", 30),
     "bbob in 5 variables": Trial("bbob-5", 30),
     "many optima": Trial("bbob-multimodal", 70),
-    "ripples": Trial("bbob-unimodal", 30, ripples=0.3),
+    "ripples": Trial("bbob-unimodal", 30, distortion="ripples"),
+    "long tails": Trial("bbob-unimodal", 30, distortion="long tails"),
+    "hidden constraints": Trial("constrained-roomy", 20, distortion="hidden constraints"),
     "bbob on 16 workers": Trial("bbob-unimodal", 50, workers=16),
     "constrained": Trial("constrained", 20),
     "separate calls": Trial("constrained", 20, separate=True),
@@ -106,11 +113,9 @@ def simulated_methods() -> dict[str, Simulated]:
     for name, trial in TRIALS.items():
         for label in ("full", *variants_on(name)):
             options = {key: value for key, value in VARIANTS.get(label, {}).items() if key != "on"}
-            stops = trial.suite == "constrained"
-            setup = (trial.workers, trial.separate, stops, options)
-            methods[on_trial(name, label)] = (
-                Rippled(*setup, trial.ripples) if trial.ripples else Simulated(*setup)
-            )
+            stops = trial.suite.startswith("constrained")
+            setup = Simulated(trial.workers, trial.separate, stops, options, trial.distortion)
+            methods[on_trial(name, label)] = setup
     return methods
 
 
@@ -119,16 +124,15 @@ def run_simulated(setup: Simulated, problem: Problem, designs: int, seed: int, g
     task, rng = _task(problem, setup.separate), np.random.default_rng([seed, 2])
 
     @lru_cache(1024)
-    def true_outputs(x: bytes) -> Floats:
-        ripple = setup.ripples * (zlib.crc32(x) / 2**31 - 1) if isinstance(setup, Rippled) else 0.0
-        return problem(np.frombuffer(x)) + ripple
+    def seen_outputs(x: bytes) -> Floats:
+        return DISTORTIONS[setup.distortion](problem, x, problem(np.frombuffer(x)))
 
     def reached(history: History, design: int) -> bool:
         return bool(task.feasible(history.y[design]) and history.y[design, 0] <= goal)
 
     run = simulate(
         task,
-        lambda x: true_outputs(x.tobytes()),
+        lambda x: seen_outputs(x.tobytes()),
         _variant(setup.options) if setup.options else "auto",
         Allowance(calls=designs * len(task.evaluators), workers=setup.workers),
         seed=seed,

@@ -145,7 +145,9 @@ class MultiStart:
         if leader is not None:
             if self._distance(region, leader.centre) < options.same_basin * math.sqrt(self._dimension):
                 return math.inf
-            best = min(best, leader.value if leader.sees_feasible else math.inf)
+            # Each region has its own penalty, so values compare only near feasible designs.
+            if leader.sees_feasible and self.archive.best is not None:
+                best = min(best, leader.value)
         horizon = min(options.horizon * (self._dimension + 5), self.history.designs_left + 1)
         return region.tolerance + max(region.value - best, 0.0) / horizon
 

@@ -87,6 +87,8 @@ class Subproblem:
         # A constraint that is flat on its limit holds, though no step could get inside it.
         wanted = wanted & ~((change[columns] == 0) & (task.excess(self.base) <= 0))
         self._side, self._constraint = np.nonzero(np.isfinite(task.limits) & wanted & contending(task, y))
+        #: The limits that a solution has broken although they seemed out of reach, and those left out.
+        self._crossed, self._distant = np.zeros((2, len(self._side)), dtype=bool)
         self._has_objective = only is None and bool(models.modelled[task.objective_outputs[0]])
         self._failure_limit = max(self.options.failure_limit, (forecast.failure[0] + 0.1) * (only is None))
 
@@ -182,6 +184,12 @@ class Subproblem:
         x[moving] = unit[self.ordered[moving]] = np.where(
             point < snap[0], 0, np.where(point > 1 - snap[1], 1, point)
         )
+        if self._distant.any():
+            # An output that is flat at the centre may have a pole within the region.
+            crossed = self._distant & (task.excess(self.predict(unit))[self._constraint] > 0)
+            if crossed.any():
+                self._crossed |= crossed
+                return self.solve(start, margins, optimism, relaxed=relaxed)
         self.multipliers = multipliers = np.bincount(
             constraints, duals[: len(units)] * units, len(task.constraints)
         )
@@ -227,7 +235,8 @@ class Subproblem:
         exact = np.isin(columns, self.space.equalities.outputs if self.space.equalities else [])
         inset = np.where(exact, 0.499999 * band, np.minimum(inset, 0.45 * band))
         limits = task.limits[self._side, self._constraint] - signs * inset
-        near = signs * (self.base[columns] - limits) > -10 * scales
+        near = (signs * (self.base[columns] - limits) > -10 * scales) | self._crossed
+        self._distant = ~near
         table = np.array([columns, signs, limits, scales, self._constraint])[:, near]
         if self._has_objective:
             output = task.objective_outputs[0]

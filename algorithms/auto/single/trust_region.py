@@ -97,18 +97,18 @@ class TrustRegion:
     def propose(self, worth: float) -> Candidate | None:
         """The optimum of a lower confidence bound, if that is a new design that may gain `worth`.
 
-        Side by side, one step leads and follows the models closely. The others vary in length and optimism.
+        Side by side, one step leads and follows the models closely. The others explore round it.
         """
         options, rng = self.options, self.rng
         leads = not any(other.leads and other.centre == self.centre for other in self.candidates)
         deviations = options.optimism * math.exp(options.optimism_spread * rng.standard_normal())
-        if self.task.series:
-            deviations *= options.optimism_with_series
+        if self.task.series or self._multipliers.any():
+            deviations *= options.optimism_constrained
         if not leads:
             deviations *= options.optimism_beside
         elif self._gained or self.candidates:
             deviations *= options.optimism_after_gain
-        problem = self._subproblem(1.0 if leads else 2 ** rng.uniform(*options.radii_beside))
+        problem = self._subproblem()
         optimism = deviations * lagrangian_weights(self.task, self._multipliers)
         step = optimistic_step(problem, optimism, self.merit)
         predicted = problem.predict(step.unit)
@@ -119,10 +119,7 @@ class TrustRegion:
             self._optimistic_gains.append(gain)
             self._gained = False
             return None
-        least, most = (share * gain for share in options.margin_costs)
-        candidate = self._candidate(
-            problem, problem.with_margins(step, self.merit, options.margin, least, most)
-        )
+        candidate = self._candidate(problem, step)
         if candidate is None and not self.candidates:
             gain, self.radius = 0.0, min(options.growth * self.radius, math.sqrt(self.space.free_count))
         if leads:
@@ -191,7 +188,7 @@ class TrustRegion:
                 factor * min(self.radius, 4 * candidate.length), factor**1.5 * self.radius, 1e-10
             )
 
-    def _subproblem(self, radii: float = 1.0) -> Subproblem:
+    def _subproblem(self) -> Subproblem:
         """Refit the models, and shape the region by the merit's curvature, with a mean eigenvalue of 1."""
         self.refresh(self.centre)
         self._backtrack()
@@ -202,7 +199,7 @@ class TrustRegion:
             values, axes = np.linalg.eigh(curvature)
             values = np.maximum(values / values.max(), 1 / _MOST_CONDITION)
             self._metric = (axes * (values / values.mean())) @ axes.T
-        problem = Subproblem(self.models, centre, radii * self.radius, self.rng, self._metric)
+        problem = Subproblem(self.models, centre, self.radius, self.rng, self._metric)
         self.centre_outputs, problem.multipliers = problem.base, self._multipliers
         return problem
 

@@ -144,3 +144,23 @@ def test_a_constraint_that_is_constant_on_its_limit_does_not_slow_it():
         task_of(6, sources=(Source((0, 1)),)), lambda x: np.append(bowl(x)[0], 0.0), calls=30
     ).history
     assert bowl(answer(history))[0] < 1 + 1e-4
+
+
+def test_an_optimum_on_the_edge_of_a_region_that_fails_is_approached_along_that_edge():
+    def cliff(x):
+        return np.array([np.nan if x.sum() > 1.6 else ((x - 0.65) ** 2).sum(), -1.0])
+
+    task = task_of(4, sources=(Source((0, 1)),))
+    gaps = [np.nanmin(run(task, cliff, calls=60, seed=seed).history.y[:, 0]) / 0.25 - 1 for seed in (1, 2)]
+    assert max(gaps) < 0.04
+
+
+def test_a_limit_that_seems_far_away_is_kept_beside_its_pole():
+    def two_bars(x):
+        first, second, height = x
+        volume = first * np.hypot(4, height) + second * np.hypot(1, height)
+        stresses = 20 * np.hypot(4, height) / (height * first), 80 * np.hypot(1, height) / (height * second)
+        return np.array([volume, volume - 0.1, *np.subtract(stresses, 1e5)])
+
+    task = task_of([*[Variable(1e-5, 100)] * 2, Variable(1, 3)], sources=(Source((0, 1, 2, 3)),))
+    assert all(task.feasible(run(task, two_bars, calls=18, seed=seed).history.y).any() for seed in (1, 2, 3))
