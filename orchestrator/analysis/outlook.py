@@ -63,10 +63,11 @@ def outlook(run: Spending, curve: Curve | None) -> str:
     change = f"improved {curve.name} by only {gain:.3g}" if gain else f"did not improve {curve.name}"
     if run.record.stop_reason == StopReason.SPACE_EXHAUSTED:
         return f"{reached} More budget cannot help: every design has been tried."
-    tried = int(run.estimates.distinct.sum())
-    is_short = tried < _FEWEST_A_VARIABLE * (run.task.space.free.sum() + 1)
-    caveat = f" With only {counted(tried, 'design')}, that may be chance." * bool(is_short)
-    return f"{reached} More budget is unlikely to help: the last quarter of the run {change}.{caveat}"
+    tried = int((run.estimates.distinct & ~run.record.imported).sum())
+    if tried < _FEWEST_A_VARIABLE * (run.task.space.free.sum() + 1):
+        lull = f"the last quarter of the run {change}, but it tried only {counted(tried, 'design')}"
+        return f"{reached} It is too early to say whether more budget would help: {lull}."
+    return f"{reached} More budget is unlikely to help: the last quarter of the run {change}."
 
 
 def _under_noise(run: Spending) -> str:

@@ -13,6 +13,7 @@ _FEWEST_EARLY_FAILURES, _MOST_EARLY_FAILURES = 5, 12
 # Once an evaluator has worked, it takes many failures in a row to tell an outage, such as of a licence
 # server, from a region of designs that fail.
 _FAILURES_AFTER_SUCCESS = 100
+_MOST_UNDEFINED = 30
 _ERROR_DETAILS = ("traceback", "stdout", "stderr")
 
 
@@ -20,6 +21,8 @@ _ERROR_DETAILS = ("traceback", "stdout", "stderr")
 class _Streak:
     evaluator: int
     what: str
+    #: The length at which it trips if it has never worked.
+    early_limit: float
     has_worked: bool = False
     length: int = 0
     first_error: str = ""
@@ -35,25 +38,35 @@ class CircuitBreaker:
         layout, budget, task = record.layout, record.study.budget, record.layout.task
         paid = [cost for cost in task.costs[list(task.required)].tolist() if cost] or [1.0]
         designs = min(unlimited(budget.calls) / len(paid), unlimited(budget.cost) / sum(paid))
-        self._early_limit = min(_MOST_EARLY_FAILURES, max(_FEWEST_EARLY_FAILURES, designs / 5))
+        limit = min(_MOST_EARLY_FAILURES, max(_FEWEST_EARLY_FAILURES, designs / 5))
+        if len(record.imported_y):
+            # A search that goes on from a warm start may begin at the edge of a region that fails.
+            limit = _MOST_EARLY_FAILURES
+        # A formula may well be defined on a small part of the box only.
+        formula_limit = min(_MOST_UNDEFINED, max(limit, designs / 2))
         self._evaluators = [
-            _Streak(e, f"calls of evaluator '{name}' failed") for e, name in enumerate(layout.evaluator_names)
+            _Streak(e, f"calls of evaluator '{name}' failed", limit)
+            for e, name in enumerate(layout.evaluator_names)
         ]
         #: The streaks that an outcome of each source counts towards.
         self._streaks: list[list[_Streak]] = []
         for number, source in enumerate(layout.sources):
-            if number in task.stand_ins and number not in task.required:
-                # The search gives up on it by itself, and the run can go on without it.
+            if number in task.useful and number not in task.required:
+                # The search gives up on a stand-in by itself, and the run can go on without it.
                 self._streaks.append([])
             elif not task.is_formula[number]:
                 whole = self._evaluators[layout.evaluator_of[number]]
-                of_case = _Streak(whole.evaluator, f"{whole.what} in the case {case_label(source.case)}")
+                what = f"{whole.what} in the case {case_label(source.case)}"
+                of_case = _Streak(whole.evaluator, what, limit)
                 self._streaks.append([whole, of_case] if source.case else [whole])
             else:
                 # A formula of the variables alone wastes no call.
                 read = layout.evaluator_of[list(task.evaluators[number].needs[:1])].tolist()
                 self._streaks.append(
-                    [_Streak(e, f"values of the formula '{source.label}' failed") for e in read]
+                    [
+                        _Streak(e, f"values of the formula '{source.label}' failed", formula_limit)
+                        for e in read
+                    ]
                 )
         self._tripped: set[_Streak] = set()
         for worked in {record.calls[o.call].evaluator for o in record.outcomes if o.status == DONE}:
@@ -79,7 +92,7 @@ class CircuitBreaker:
                 streak.first_error = "\n".join(
                     str(part).rstrip() for part in [outcome.error, *evidence] if part
                 )
-            if streak.length >= (_FAILURES_AFTER_SUCCESS if streak.has_worked else self._early_limit):
+            if streak.length >= (_FAILURES_AFTER_SUCCESS if streak.has_worked else streak.early_limit):
                 self._tripped.add(streak)
 
     def computed(self, source: int, error: str | None) -> None:

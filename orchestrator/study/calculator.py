@@ -6,6 +6,7 @@ Shapes: n designs, D variables, K columns of outputs.
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from graphlib import CycleError, TopologicalSorter
+from itertools import compress
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
@@ -20,6 +21,7 @@ if TYPE_CHECKING:
     from orchestrator.study.study import Study
 
 Computation = Callable[[Mapping[str, Operand]], Operand]
+_MOST_CASES_TRIED = 100
 
 
 @dataclass(frozen=True)
@@ -110,7 +112,27 @@ class Calculator:
                     (pair.model_name, pair.data_name): pair for pair in step.compute.comparisons(operands)
                 }
                 operands[step.name] = step.compute(operands)
-        return list(found.values())
+        return [self._in_cases_that_count(pair, x[:1], y[:1], columns) for pair in found.values()]
+
+    def _in_cases_that_count(self, pair: Comparison, x: Floats, y: Floats, columns: Ints) -> Comparison:
+        """Data may be meant for one case, which shows as the columns need it in no other."""
+        if pair.data_name not in self._data or not 1 < len(pair.cases) <= _MOST_CASES_TRIED:
+            return pair
+        counts = []
+        for blank in np.where(np.eye(len(pair.cases)), np.nan, 0.0):
+            data = Operand(pair.data + blank[None, :, None], True, pair.cases, varies=False)
+            try:
+                computed = list(self._computed(x, y, columns, {pair.data_name: data}))
+            except FormulaError:
+                return pair
+            counts.append(any(np.isnan(operand.values).any() for _, operand in computed))
+        if not any(counts):
+            return pair
+        return pair._replace(
+            model=pair.model[:, counts],
+            weighted=pair.weighted[:, counts],
+            cases=tuple(compress(pair.cases, counts)),
+        )
 
     @property
     def has_conditions(self) -> bool:
@@ -146,11 +168,14 @@ class Calculator:
                 raise study.fail(keys, "must be one test of other variables, such as ribs > 0")
             self._conditions[name] = condition
 
-    def _computed(self, x: Floats, y: Floats, columns: Ints) -> Iterable[tuple[_Step, Operand]]:
+    def _computed(
+        self, x: Floats, y: Floats, columns: Ints, replaced: Mapping[str, Operand] | None = None
+    ) -> Iterable[tuple[_Step, Operand]]:
         if (key := columns.tobytes()) not in self._plans:
             self._plans[key] = self._plan(columns)
         names, steps = self._plans[key]
         operands = self._operands(names, x, y)
+        operands.update(replaced or {})
         for step in steps:
             # The worst case of an objective has the objective's name, and does not replace it.
             operands.setdefault(step.name, operand := step.compute(operands))

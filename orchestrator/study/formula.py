@@ -57,7 +57,8 @@ _OPERATORS: dict[type, Callable[..., Floats]] = {
 class Comparison(NamedTuple):
     """A vector (n, C, M) that rests on outputs, and the data (M,) that a formula takes from it.
 
-    `weighted` is their difference with the factors and divisors that the formula gives it.
+    `cases` names the C cases, if it has any. `weighted` is their difference with the factors and divisors
+    that the formula gives it.
     """
 
     model_name: str
@@ -65,6 +66,7 @@ class Comparison(NamedTuple):
     data_name: str
     data: Floats
     weighted: Floats
+    cases: tuple[str, ...]
 
 
 class Formula:
@@ -116,7 +118,7 @@ class Formula:
                     weighted = self._value(outer, operands).values
                 (data_name, data), (name, model) = sorted(sides, key=lambda side: side[1].varies)
                 if model.reads and model.is_vector and data.is_vector and not data.varies:
-                    yield Comparison(name, model.values, data_name, data.values[0, 0], weighted)
+                    yield Comparison(name, model.values, data_name, data.values[0, 0], weighted, model.cases)
 
     def _placeholder(self, match: re.Match[str]) -> str:
         if match["kept"]:
@@ -152,7 +154,7 @@ class Formula:
             case ast.UnaryOp(op=op) if type(op) in _OPERATORS:
                 return applied(_OPERATORS[type(op)], of(node.operand))
             case ast.BinOp(op=ast.BitXor()):
-                raise FormulaError("write a power as **, not ^")
+                raise FormulaError("write a power as **, not ^", "")
             case ast.BinOp(op=op) if type(op) in _OPERATORS:
                 return applied(_OPERATORS[type(op)], of(node.left), of(node.right))
             case ast.BoolOp(op=op):

@@ -128,7 +128,9 @@ class Outputs:
         for output in map(self.by_name.__getitem__, self.formulas_of_variables):
             own = self.calculator(x[None], np.empty((1, 0)), output.columns[0])[0]
             if not np.isnan(own).any():
-                values[output.name] = own.tolist() if output.is_vector else own.item()
+                # To 15 digits, so that 3 * 0.1 reaches a template as 0.3.
+                rounded = [float(f"{value:.15g}") for value in own]
+                values[output.name] = rounded if output.is_vector else rounded[0]
         return values
 
     def _add_evaluators(self, study: "Study") -> None:

@@ -10,7 +10,7 @@ from orchestrator.study.fields import MOST_LIMITED_ENTRIES, MOST_OUTPUTS, MOST_V
 from orchestrator.study.layout import Layout
 from orchestrator.study.outputs import Outputs
 from orchestrator.study.reading.error_messages import suggest
-from orchestrator.study.stand_ins import check_stand_ins
+from orchestrator.study.stand_ins import check_stand_ins, inherit_failure_values
 
 if TYPE_CHECKING:
     from orchestrator.study.study import Study
@@ -24,6 +24,7 @@ def check_references(study: "Study") -> list[str]:
     columns = _columns(study)
     _check_needs(study)
     check_stand_ins(study)
+    inherit_failure_values(study)
     owners = _owners(study, columns)
     _check_failure_values(study)
     _check_conditions(study)

@@ -42,6 +42,14 @@ def check_stand_ins(study: "Study") -> None:
             )
 
 
+def inherit_failure_values(study: "Study") -> None:
+    """A stand-in without `failure_values` takes those of the evaluator that it approximates."""
+    specs = study.evaluators
+    for name in sorted(specs, key=lambda name: -specs[name].cost):
+        if (finer := specs[name].approximates) and not specs[name].failure_values:
+            specs[name] = specs[name].model_copy(update={"failure_values": specs[finer].failure_values})
+
+
 def _listed(evaluator: str, sizes: dict[str, int | None]) -> str:
     outputs = ", ".join(name + (f" of size {size:,}" if size else "") for name, size in sizes.items())
     return f"{evaluator} has {outputs or 'none'}"

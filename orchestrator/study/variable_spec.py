@@ -72,9 +72,8 @@ class VariableSpec(Section):
             return self.choices or []
         # In decimal, so that the third step of 0.1 is 0.3.
         low, step = Fraction(repr(self.low)), Fraction(repr(self.step))
-        return [
-            (int if self.type == "int" else float)(low + index * step) for index in range(self._steps + 1)
-        ]
+        kind = int if low.denominator == step.denominator == 1 else float
+        return [kind(low + index * step) for index in range(self._steps + 1)]
 
     @property
     def _steps(self) -> int:

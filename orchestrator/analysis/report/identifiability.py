@@ -37,7 +37,7 @@ def identifiability(unit: Floats, residuals: Floats, fixed: Floats) -> Identifia
         return None
     nearest = np.argsort(((unit - unit[0]) ** 2).sum(axis=1), kind="stable")[: _MOST_DESIGNS + variables]
     stride = -(-residuals.shape[1] // _MOST_POINTS)
-    process = WarpedProcess(relevance=0.15)
+    process = WarpedProcess(relevance=0.15, warps=False)
     process.centre = unit[0]
     for _ in range(3):
         process.fit(unit[nearest], residuals[nearest, ::stride])

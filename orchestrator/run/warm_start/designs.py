@@ -37,10 +37,16 @@ def designs_of(table: Table, layout: Layout, note: Callable[[str], None]) -> lis
         note(f"warm start: {table.name} has columns that the study does not use: {_listed(unused)}")
     inputs = [(i, columns[i], _Reader(layout, i, table)) for i in range(count) if i in columns]
     outputs = [(k, columns[count + k]) for k in range(layout.outputs.measured) if count + k in columns]
+    formulas = [
+        columns[count + k]
+        for k in range(layout.outputs.measured, len(layout.output_names))
+        if count + k in columns and layout.task.evaluators[layout.task.owner[k]].reads
+    ]
     designs: list[tuple[Floats, Floats]] = []
     numbered = list(table.headings).index(_EXPORTED) if _EXPORTED in table.headings else None
     unmeasured: set[int] = set()
     remarks: list[int] = []
+    without_inputs: list[int] = []
     outside: list[InputError] = []
     for number, cells in table.rows:
         if table.typed and _is_remark(cells, inputs, bool(designs)):
@@ -51,6 +57,9 @@ def designs_of(table: Table, layout: Layout, note: Callable[[str], None]) -> lis
         try:
             for output, column in outputs:
                 y[output] = _number(cells[column], table.numbers, layout.output_names[output])
+            if formulas and np.isnan(y).all() and not all(_is_blank(cells[column]) for column in formulas):
+                without_inputs.append(number)
+                continue
             designs.append((_design(x, cells, inputs, layout), y))
             if was_tried and np.isnan(y).all():
                 unmeasured.add(len(designs) - 1)
@@ -69,6 +78,13 @@ def designs_of(table: Table, layout: Layout, note: Callable[[str], None]) -> lis
         raise InputError(f"{outside[0]}; no row lies within the study's variables")
     if outside:
         note(f"warm start: left out {len(outside)} of {len(table.rows)} rows, such as {outside[0]}")
+    if without_inputs:
+        cause = "has a formula's value without the outputs behind it, which are what the search learns from"
+        if not designs:
+            raise table.fail(without_inputs[0], f"the row {cause}; delete that column to evaluate the rows")
+        note(
+            f"warm start: {table.fail(without_inputs[0], f'left out, as it {cause}')}{_more(without_inputs)}"
+        )
     if remarks:
         note(f"warm start: {table.fail(remarks[0], 'left out, as it holds no design')}{_more(remarks)}")
     return designs

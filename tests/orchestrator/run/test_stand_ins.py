@@ -88,6 +88,21 @@ def test_a_stand_in_that_always_fails_is_given_up_and_the_run_goes_on(tmp_path):
     assert result.calls == {"fine": 11, "coarse": 4} and result.stop_reason == "budget"
 
 
+def test_a_stand_in_whose_prerequisite_fails_is_given_up_too(tmp_path):
+    study = study_with()
+    study["evaluators"]["coarse"] |= {"needs": "mesh"}
+    study["evaluators"]["mesh"] = {"python": lambda design: 1 / 0, "cost": 0.1}
+    result, _ = run(study, tmp_path / "run")
+    assert result.stop_reason == "budget" and result.calls["fine"] == 11 and result.calls["mesh"] < 8
+
+
+def test_a_stand_in_takes_the_failure_values(tmp_path):
+    study = study_with(lambda design: {"f": -999}, budget={"cost": 40})
+    study["evaluators"]["fine"]["failure_values"] = -999
+    result, _ = run(study, tmp_path / "run")
+    assert result.failures["coarse"] == result.calls["coarse"] > 0
+
+
 def test_a_budget_of_one_fine_call_goes_to_that(tmp_path):
     assert run(study_with(budget={"cost": 10}), tmp_path / "run")[0].calls == {"fine": 1, "coarse": 0}
 

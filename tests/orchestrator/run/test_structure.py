@@ -3,6 +3,7 @@
 import csv
 import json
 import math
+import re
 import sys
 from collections import Counter
 from itertools import pairwise
@@ -17,6 +18,7 @@ from orchestrator.analysis.report.data import ReportData
 from orchestrator.analysis.report.page import render
 from orchestrator.analysis.report.questions import fit
 from orchestrator.analysis.summary import summary_lines
+from orchestrator.study import Layout
 from tests.support.processes import command
 from tests.support.studies import history, plain_study, run, run_apart
 
@@ -150,6 +152,34 @@ def test_the_reports_intervals_are_those_of_the_weighted_fit(tmp_path):
     np.testing.assert_allclose(intervals, expected, rtol=0.005)
 
 
+def test_data_for_one_case_is_compared_with_that_case_alone(tmp_path):
+    def heated(design):
+        return decay(design | {"rate": design["rate"] * design["heat"]})
+
+    study = calibration(algorithm="auto", budget={"calls": 40})
+    study["evaluators"]["model"] |= {"python": heated, "cases": {"heat": [1, 3]}}
+    study["data"]["hot"] = decay({"size": 2, "rate": 2.1})["curve"]
+    study["formulas"] = {"misfit": "rms(curve - measured)[0] + rms(curve - hot)[1]"}
+    text = fit.answer(ReportData(run(study, tmp_path / "run")[1])).text
+    misfits = re.findall(r"by (\S+) \(root", text)
+    assert len(misfits) == 2 and max(map(float, misfits)) < 0.01 and "determine every variable" in text
+
+
+def test_a_warm_start_does_not_pay_again_for_a_row_with_only_a_formulas_value(tmp_path):
+    rows = [{"size": 1, "rate": 1, "misfit": 0.3}, {"size": 3, "rate": 2}]
+    record = run(calibration(warm_start=rows, budget={"calls": 2}), tmp_path / "run")[1]
+    assert record.x[0].tolist() == [3, 2] and [1, 1] not in record.x.tolist()
+    with pytest.raises(orchestrator.InputError, match="without the outputs behind it"):
+        run(calibration(warm_start=rows[:1]), tmp_path / "other")
+
+
+def test_whole_steps_and_formulas_reach_an_evaluator_as_one_would_type_them():
+    variables = {"x": {"low": 10, "high": 50, "step": 10}, "y": {"low": 0, "high": 1, "step": 0.1}}
+    study = orchestrator.Study(**plain_study(variables=variables, formulas={"triple": "3 * y"}))
+    assert repr(study.variables["x"].allowed[:2]) == "[10, 20]"
+    assert Layout(study).outputs.of_variables(np.array([20, 0.1])) == {"triple": 0.3}
+
+
 def test_a_worst_case_objective_finds_the_kink_and_spares_the_other_cases(tmp_path):
     def distance(design):
         return (design["x"] - design["shift"]) ** 2 + (design["y"] - 0.3) ** 2 + 1
@@ -194,7 +224,7 @@ def test_an_objective_that_is_never_defined_stops_the_run(tmp_path):
     study = plain_study(formulas={"g": "sqrt(-1 - f)"}, objectives={"g": "minimize"}, budget={"calls": 500})
     with pytest.raises(orchestrator.RunError, match="values of the formula 'g' failed"):
         run(study, tmp_path / "run")
-    assert orchestrator.open_run(tmp_path / "run").calls["f"] < 15
+    assert orchestrator.open_run(tmp_path / "run").calls["f"] < 35
 
 
 def test_one_case_that_always_fails_stops_the_run_and_is_named(tmp_path):

@@ -45,8 +45,15 @@ def of_widths(folder, widths, **changes):
     ("widths", "verdict"),
     [
         ([40, 35, 30, 25], "is likely to help: the last quarter of the run improved mass by 0.5"),
-        ([40, 21, 30, 20.9999], "is unlikely to help: the last quarter of the run improved mass by only"),
-        ([40, 21, 30, 10], "is unlikely to help: the last quarter of the run did not improve mass"),
+        (
+            [*range(49, 20, -2), *range(22, 50, 2), 20.9999],
+            "unlikely to help: the last quarter of the run improved mass by only",
+        ),
+        (list(range(21, 50)), "is unlikely to help: the last quarter of the run did not improve mass"),
+        (
+            [40, 21, 30, 10],
+            "too early to say whether more budget would help: the last quarter of the run did not",
+        ),
         ([10, 11, 12, 25], "is likely to help: the first feasible design"),
         (
             [10, 11, 12, 15],
@@ -64,7 +71,7 @@ def test_an_objective_to_maximise_improves_upwards(tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("last", "verdict"), [([0.4, 0.4], "is likely to help"), ([0.7, 0.7], "is unlikely to help")]
+    ("last", "verdict"), [([0.4, 0.4], "is likely to help"), ([0.7, 0.7], "did not improve")]
 )
 def test_whether_a_front_still_improves(tmp_path, last, verdict):
     run = WrittenRun(tmp_path, spheres(2, 2), lambda x: x).add([[0, 1], [1, 0], [0.5, 0.5], last])
