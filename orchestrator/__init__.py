@@ -1,7 +1,7 @@
 """Surrogate-assisted optimisation of expensive simulators.
 
 `optimize` runs a study, `resume` continues one, `open_run` reads a run folder, and `AskTell` serves people
-who make the calls themselves.
+who make the calls themselves. `minimize` takes SciPy's arguments.
 """
 
 from importlib import import_module
@@ -11,17 +11,29 @@ from orchestrator.errors import InputError, RunError
 
 if TYPE_CHECKING:
     from orchestrator.analysis.result import Result, open_run
+    from orchestrator.integrations.scipy import minimize
     from orchestrator.run.ask_tell import AskTell
     from orchestrator.run.launch import optimize, resume
     from orchestrator.study import Study
 
-__all__ = ["AskTell", "InputError", "Result", "RunError", "Study", "open_run", "optimize", "resume"]
+__all__ = [
+    "AskTell",
+    "InputError",
+    "Result",
+    "RunError",
+    "Study",
+    "minimize",
+    "open_run",
+    "optimize",
+    "resume",
+]
 
 # Imported lazily, so that the command line and every Ray worker start quickly.
 _MODULES = {
     "AskTell": "run.ask_tell",
     "Result": "analysis.result",
     "Study": "study",
+    "minimize": "integrations.scipy",
     "open_run": "analysis.result",
     "optimize": "run.launch",
     "resume": "run.launch",
