@@ -1,16 +1,23 @@
-"""Writes tables as CSV and JSON, at full precision and a row at a time."""
+"""Writes tables as CSV, JSON and Excel workbooks, at full precision and a row at a time."""
 
 import csv
+import io
 import json
 import math
-from datetime import datetime
+import re
+from datetime import UTC, datetime
+from itertools import chain
 from typing import Any, TextIO
 
 from orchestrator.analysis.tables import Table
+from orchestrator.errors import InputError
 
 # Text that starts with one of these is escaped with an apostrophe, or a spreadsheet would run it as a
 # formula. The apostrophe is escaped too, so that the escaping can be undone.
 _NEEDS_A_GUARD = ("=", "+", "-", "@", "\t", "\r", "'")
+_MOST_SHEET_ROWS, _MOST_SHEET_COLUMNS = 1_048_576, 16_384
+# XML has no way to write these, and a solver's coloured error text holds some.
+_NOT_IN_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 
 
 def write_csv(table: Table, file: TextIO) -> None:
@@ -33,6 +40,39 @@ def write_json(table: Table, file: TextIO) -> None:
         }
         file.write(f"{',' if number else ''}\n{encoder.encode(values)}")
     file.write("\n]\n")
+
+
+def xlsx_bytes(table: Table, title: str) -> bytes:
+    """A workbook with the table as its one sheet. Text is never a formula, and times are in UTC."""
+    from openpyxl import Workbook  # Imported late, as it is slow to load.
+    from openpyxl.cell import WriteOnlyCell
+
+    def typed(value: Any) -> Any:
+        if value is None or isinstance(value, bool):
+            return value
+        if isinstance(value, datetime):
+            return value.astimezone(UTC).replace(tzinfo=None)
+        # As text, since openpyxl would round a number to 16 digits, and it takes 17 to keep every bit.
+        cell = WriteOnlyCell(sheet, _NOT_IN_XML.sub("\ufffd", str(value)))
+        cell.data_type = "s" if isinstance(value, str) or not math.isfinite(value) else "n"
+        if isinstance(value, str) and value.startswith(_NEEDS_A_GUARD):
+            # It then stays text when the cell is edited, too.
+            cell.quotePrefix = True
+        return cell
+
+    book, content = Workbook(write_only=True), io.BytesIO()
+    sheet = book.create_sheet(title)
+    sheet.freeze_panes = "A2"
+    for count, row in enumerate(chain([list(table.columns)], table.rows), start=1):
+        if count > _MOST_SHEET_ROWS or len(row) > _MOST_SHEET_COLUMNS:
+            sheet.close()
+            raise InputError(
+                f"a sheet holds {_MOST_SHEET_ROWS:,} rows and {_MOST_SHEET_COLUMNS:,} columns, and this "
+                "table has more: export it as CSV"
+            )
+        sheet.append(list(map(typed, row)))
+    book.save(content)
+    return content.getvalue()
 
 
 def _cell(value: Any) -> Any:

@@ -25,6 +25,7 @@ class Format(StrEnum):
 
     csv = auto()
     json = auto()
+    xlsx = auto()
 
 
 def export(
@@ -41,18 +42,28 @@ def export(
         Path | None, typer.Option("--out", "-o", metavar="FILE", help="Default: standard output.")
     ] = None,
 ) -> None:
-    """Write a run's designs, calls or front as CSV or JSON."""
-    from orchestrator.analysis.exporting import write_csv, write_json
+    """Write a run's designs, calls or front as CSV, JSON or an Excel workbook."""
+    from orchestrator.analysis.exporting import write_csv, write_json, xlsx_bytes
     from orchestrator.analysis.tables import table
     from orchestrator.cli.output import output_file
     from orchestrator.storage.reader import RunRecord
 
     ending = out.suffix[1:].lower() if out else ""
     if kind is None and ending and ending not in Format.__members__:
-        raise InputError(f"{out}: give a name that ends in .csv or .json, or give --format")
+        raise InputError(f"{out}: give a name that ends in .csv, .json or .xlsx, or give --format")
     write = write_json if (kind or ending) == Format.json else write_csv
     record = RunRecord(folder)
     chosen = table(record, name)
+    if (kind or ending) == Format.xlsx:
+        if out is not None and str(out) != "-":
+            content = xlsx_bytes(chosen, name.value)
+            with output_file(out) as file:
+                file.buffer.write(content)
+        elif sys.stdout.isatty():
+            raise InputError("a workbook cannot be shown in a terminal: give --out FILE.xlsx")
+        else:
+            sys.stdout.buffer.write(xlsx_bytes(chosen, name.value))
+        return
     if out is None or str(out) == "-":
         if isinstance(sys.stdout, io.TextIOWrapper):
             sys.stdout.reconfigure(encoding="utf-8", errors="backslashreplace")

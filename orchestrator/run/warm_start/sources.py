@@ -23,6 +23,7 @@ from orchestrator.study.layout import Layout
 from orchestrator.study.reading.error_messages import shown
 from orchestrator.study.reading.spreadsheet import spreadsheet_tables
 from orchestrator.study.reading.table import MOST_CELLS, MOST_MEGABYTES, MOST_ROWS, Names, Table
+from orchestrator.study.reading.workbook import is_workbook, workbook_tables
 from orchestrator.study.study import Study
 
 
@@ -96,6 +97,15 @@ def _row_keys(row: int | None) -> tuple[str | int, ...]:
 def _tables(path: Path, study: Study, layout: Layout) -> list[Table]:
     if path.is_dir() or path.name == JOURNAL:
         return [_earlier_run(path if path.is_dir() else path.parent, study)]
+    names, labelled = Names((*layout.columns, *layout.output_names)), np.flatnonzero(layout.task.space.label)
+    labels = {index: list(map(str, layout.choices(index))) for index in labelled.tolist()}
+    if is_workbook(path):
+        sheets, left_out = workbook_tables(path, names, labels)
+        if left_out or len(sheets) > 1:
+            others = f"; left out {', '.join(map(repr, left_out))}, with fewer of the study's columns"
+            read = ", ".join(map(repr, sheets))
+            study.note(f"warm start: of the sheets of {path.name}, read {read}{others * bool(left_out)}")
+        return [table for tables in sheets.values() for table in tables]
     try:
         text = read_text(path, MOST_MEGABYTES)
     except SetupError as error:
@@ -104,9 +114,7 @@ def _tables(path: Path, study: Study, layout: Layout) -> list[Table]:
         raise InputError(f"{path}: the file is empty")
     if path.suffix.lower() == ".json":
         return [_json_table(path, text, layout)]
-    labelled = np.flatnonzero(layout.task.space.label).tolist()
-    labels = {index: list(map(str, layout.choices(index))) for index in labelled}
-    return spreadsheet_tables(path, text, Names((*layout.columns, *layout.output_names)), labels)
+    return spreadsheet_tables(path, text, names, labels)
 
 
 def _earlier_run(folder: Path, study: Study) -> Table:

@@ -10,19 +10,24 @@ from pathlib import Path
 from evaluators.reading.number_style import NumberStyle
 from evaluators.reading.whole_text import is_undecoded
 from orchestrator.errors import InputError
-from orchestrator.study.reading.error_messages import suggest
-from orchestrator.study.reading.table import MOST_CELLS, MOST_ROWS, Names, Table
+from orchestrator.study.reading.table import (
+    MOST_TITLE_ROWS,
+    Names,
+    Row,
+    Table,
+    count_names,
+    no_headings,
+    number_cells,
+    split_at_headings,
+)
 
 _SEPARATORS = (",", ";", "\t", "|", " ")
 _CODE_PAGES = ("cp1252", "mac_roman", "cp850", "cp1250", "cp1251", "cp1253", "gbk", "cp932", "cp949", "big5")
-_MOST_TITLE_LINES = 50
 _COMMENT_SIGNS = ("#", "%")
 _MISALIGNED = {
     ",": "; put quotes round numbers with a decimal comma",
     " ": "; as spaces divide the cells, write NA for a blank and put quotes round text with spaces",
 }
-
-Row = tuple[int, list[str]]
 
 
 def spreadsheet_tables(path: Path, text: str, names: Names, labels: dict[int, list[str]]) -> list[Table]:
@@ -30,26 +35,10 @@ def spreadsheet_tables(path: Path, text: str, names: Names, labels: dict[int, li
     if is_undecoded(text):
         text = _from_code_page(text, [*names.names, *{label for some in labels.values() for label in some}])
     separator, first_line = _find_heading(path, text, names)
-    sections: list[tuple[Row, list[Row]]] = []
-    cells = 0
-    for count, (line, row) in enumerate(_rows(path, text, separator, first_line)):
-        cells += len(row)
-        if count > MOST_ROWS or cells > MOST_CELLS:
-            raise InputError(f"{path}: more than the limit of {MOST_ROWS:,} rows or {MOST_CELLS:,} cells")
-        if not sections or _is_heading(row, sections[-1][0][1], names):
-            if not sections or row != sections[-1][0][1]:
-                sections.append(((line, row), []))
-            continue
-        sections[-1][1].append((line, row))
+    sections = split_at_headings(path, _rows(path, text, separator, first_line), names)
     sections = [_aligned(path, heading, rows, separator) for heading, rows in sections]
-    numeric = []
-    for (_, headings), rows in sections:
-        indices = map(names.heading, headings)
-        numeric.append(
-            (rows, [c for c, index in enumerate(indices) if index is not None and index not in labels])
-        )
     numbers = NumberStyle(
-        (row[column] for rows, columns in numeric for _, row in rows for column in columns),
+        number_cells(sections, names, labels),
         # Semicolons are the sign of a country with decimal commas, but scripts write them too.
         usual=None if separator == ";" else ".",
     )
@@ -122,7 +111,7 @@ def _swallows_rows(row: list[str], separator: str) -> bool:
 def _find_heading(path: Path, text: str, names: Names) -> tuple[str, int]:
     """The separator and the first line under which most cells are names of the study."""
     best, most = (",", 0), 0
-    top = [line[:5_000_000] for line in islice(io.StringIO(text[:20_000_000]), _MOST_TITLE_LINES)]
+    top = [line[:5_000_000] for line in islice(io.StringIO(text[:20_000_000]), MOST_TITLE_ROWS)]
     for separator in _SEPARATORS:
         for number, line in enumerate(top, start=1):
             # A title may name a variable, and spaces divide its words.
@@ -132,28 +121,8 @@ def _find_heading(path: Path, text: str, names: Names) -> tuple[str, int]:
                 cells = next(csv.reader([line.strip("\n")], delimiter=separator, skipinitialspace=True), [])
             except csv.Error:
                 continue
-            count = len({names.heading(cell) for cell in cells[:200] if not cell[:1].isdigit()} - {None})
-            count = count or len({names.exactly(cell) for cell in cells[:200]} - {None})
-            if count > most:
+            if (count := count_names(cells, names)) > most:
                 best, most = (separator, number), count
     if not most:
-        hint = suggest("", names.names).replace("choose from", "expected")
-        if len(names.names) == 1:
-            words = re.findall(r"[^\W\d][^,;|\t\n\"]*", "".join(top[:5])[:5_000])
-            raise InputError(
-                f"{path}: no column is headed {names.names[0]!r}{suggest(names.names[0], words)}"
-            )
-        raise InputError(f"{path}: no row of headings names the study's variables and outputs{hint}")
+        raise no_headings(path, names, re.findall(r"[^\W\d][^,;|\t\n\"]*", "".join(top[:5])[:5_000]))
     return best
-
-
-def _is_heading(row: list[str], headings: list[str], names: Names) -> bool:
-    """Whether the headings come again, as where two files were joined: perhaps in another order."""
-    if row == headings:
-        return True
-    filled = [cell for cell in row if cell.strip()]
-    words = [cell for cell in filled if cell.lstrip()[0] not in "0123456789-+."]
-    if len(words) < len(filled):
-        return False
-    known = {names.heading(cell) for cell in words} - {None}
-    return 2 * len(known) > len({names.heading(cell) for cell in headings} - {None})

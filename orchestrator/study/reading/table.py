@@ -3,18 +3,29 @@
 import difflib
 import re
 import unicodedata
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Container, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
 from evaluators.reading.number_style import NumberStyle
 from orchestrator.errors import InputError
+from orchestrator.study.reading.error_messages import suggest
 
 MOST_MEGABYTES = 200
 MOST_ROWS = 200_000
 MOST_CELLS = 20_000_000
 #: The bookkeeping columns of an export start with this.
 BOOKKEEPING = "_"
+
+#: The headings are looked for in so many rows.
+MOST_TITLE_ROWS = 50
+#: Starts a comment or a row of totals, unlike a spreadsheet's error such as #DIV/0!.
+TOTAL = re.compile(r"\s*(#(?!\S+[!?]$|N/A$)|((grand )?total|sum|mean|average)\b)", re.IGNORECASE)
+#: Stands in a cell for a formula that was saved without its value.
+UNCALCULATED = "a formula with no value"
+
+#: A row's number and its cells.
+Row = tuple[int, list[Any]]
 
 _GUARDED = re.compile(r"'[-=+@'\t\r]")
 _UNIT = re.compile(r"\s*(\([^()]*\)|\[[^][\d=][^][=]*\])\s*$")
@@ -90,6 +101,63 @@ def match_headings(table: Table, names: Names) -> tuple[dict[int, int], list[str
             cause = f"the column {heading!r} is not in the study; did you mean {absent[near[0]]!r}?"
             raise table.fail(None, f"{cause} If not, remove the column")
     return columns, unused
+
+
+def count_names(cells: Sequence[Any], names: Names) -> int:
+    """How many of the names a row holds. The row that holds the most is taken for the headings."""
+    texts = [str(cell) for cell in cells[:200]]
+    count = len({names.heading(text) for text in texts if not text[:1].isdigit()} - {None})
+    return count or len({names.exactly(text) for text in texts} - {None})
+
+
+def no_headings(place: object, names: Names, words: Iterable[str]) -> InputError:
+    """The error for a file with none of the names. `words` are what stands at its top."""
+    if len(names.names) == 1:
+        return InputError(f"{place}: no column is headed {names.names[0]!r}{suggest(names.names[0], words)}")
+    hint = suggest("", names.names).replace("choose from", "expected")
+    return InputError(f"{place}: no row of headings names the study's variables and outputs{hint}")
+
+
+def split_at_headings(place: object, rows: Iterable[Row], names: Names) -> list[tuple[Row, list[Row]]]:
+    """Each row of headings, the first row among them, with the rows under it."""
+    sections: list[tuple[Row, list[Row]]] = []
+    cells = 0
+    for count, (number, row) in enumerate(rows):
+        cells += len(row)
+        check_size(place, count, cells)
+        if not sections or _is_heading(row, sections[-1][0][1], names):
+            if not sections or row != sections[-1][0][1]:
+                sections.append(((number, row), []))
+            continue
+        sections[-1][1].append((number, row))
+    return sections
+
+
+def check_size(place: object, rows: int, cells: int) -> None:
+    """Refuse a table that is past the limits."""
+    if rows > MOST_ROWS or cells > MOST_CELLS:
+        raise InputError(f"{place}: more than the limit of {MOST_ROWS:,} rows or {MOST_CELLS:,} cells")
+
+
+def number_cells(
+    sections: Iterable[tuple[Row, list[Row]]], names: Names, labels: Container[int]
+) -> Iterator[Any]:
+    """The cells under the names that take numbers, which are all but `labels`."""
+    for (_, headings), rows in sections:
+        indices = enumerate(map(names.heading, headings))
+        columns = [column for column, index in indices if index is not None and index not in labels]
+        yield from (row[column] for _, row in rows for column in columns)
+
+
+def _is_heading(row: list[Any], headings: list[Any], names: Names) -> bool:
+    """Whether the headings come again, as where two files were joined: perhaps in another order."""
+    if row == headings:
+        return True
+    filled = [cell for cell in row if not isinstance(cell, str) or cell.strip()]
+    if not all(isinstance(cell, str) and cell.lstrip()[0] not in "0123456789-+." for cell in filled):
+        return False
+    known = {names.heading(cell) for cell in filled} - {None}
+    return 2 * len(known) > len({names.heading(str(cell)) for cell in headings} - {None})
 
 
 def _fold(text: str) -> str:

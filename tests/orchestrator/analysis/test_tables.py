@@ -146,8 +146,8 @@ def test_bad_requests_are_named_and_harm_nothing(folder, tmp_path):
         orchestrator.open_run(folder).to_frame("design")
     with pytest.raises(InputError, match="not a run folder"):
         export(tmp_path)
-    with pytest.raises(InputError, match=r"\.csv or \.json"):
-        export(folder, "--out", tmp_path / "table.xlsx")
+    with pytest.raises(InputError, match=r"\.csv, \.json or \.xlsx"):
+        export(folder, "--out", tmp_path / "table.ods")
     with pytest.raises(InputError, match="cannot write"):
         export(folder, "--out", folder / "journal.sqlite" / "table.csv")
     with pytest.raises(InputError, match="belongs to a run"):
