@@ -45,6 +45,9 @@ class AutoSampler(BaseSampler):
     plans for it. The sampler keeps nothing that it cannot rebuild from the study's trials.
     """
 
+    _search: DesignSearch | None
+    _problem: "_Problem | None"
+
     def __init__(
         self,
         *,
@@ -83,11 +86,13 @@ class AutoSampler(BaseSampler):
             if not search_space or self._constraints is None:
                 return {}
             problem = _Problem(dict(search_space), tuple(self._constraints))
-            if self._search is None or problem != self._problem or not self._tell(self._search, problem):
-                self._search, self._problem = self._rebuilt(study, trial, problem), problem
-            (design,) = self._search.ask()
-            self._designs[trial.number] = design
-            return problem.params(self._search.history.x[design])
+            # Taken out meanwhile, so that a search that Ctrl-C left halfway is rebuilt.
+            search, self._search = self._search, None
+            if search is None or problem != self._problem or not self._tell(search, problem):
+                search = self._rebuilt(study, trial, problem)
+            (design,) = search.ask()
+            self._search, self._problem, self._designs[trial.number] = search, problem, design
+            return problem.params(search.history.x[design])
 
     def sample_independent(
         self, study: Study, trial: FrozenTrial, param_name: str, param_distribution: BaseDistribution
@@ -112,8 +117,7 @@ class AutoSampler(BaseSampler):
         self._ranges: dict[str, BaseDistribution] = {}
         self._range_changes: Counter[str] = Counter()
         self._constraints: list[str] | None = None
-        self._search: DesignSearch | None = None
-        self._problem: _Problem | None = None
+        self._search = self._problem = None
         #: The design that each running trial was given, by the trial's number.
         self._designs: dict[int, int] = {}
 

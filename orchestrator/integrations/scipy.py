@@ -1,5 +1,6 @@
 """`minimize`: the default search with SciPy's arguments and result."""
 
+import logging
 import math
 import tempfile
 from collections.abc import Callable, Iterator, Mapping, Sequence
@@ -57,10 +58,10 @@ def minimize(
             problem.take_sizes(RunRecord(folder).layout.output_names)
         elif problem.functions:
             # Only a call shows how many values a constraint has, and the study has to name them all.
-            with AskTell(problem.study() | settings, Path(scratch, "first")) as lab:
+            with _opened(problem.study() | settings, Path(scratch, "first")) as lab:
                 for call in lab.ask():
                     problem.start_at(call)
-        with AskTell(problem.study() | settings, folder) as lab:
+        with _opened(problem.study() | settings, folder) as lab:
             while calls := lab.pending or lab.ask():
                 outputs = problem.measure(calls[0])
                 if all(map(math.isfinite, outputs.values())):
@@ -68,6 +69,20 @@ def minimize(
                 else:
                     lab.fail(calls[0], "not a finite number")
             return problem.answer(lab.result())
+
+
+def _opened(study: dict[str, Any], folder: Path) -> AskTell:
+    """Without the notes on the warm start, which only carries the first design."""
+
+    def is_news(record: logging.LogRecord) -> bool:
+        return "warm start" not in record.getMessage()
+
+    log = logging.getLogger("orchestrator")
+    log.addFilter(is_news)
+    try:
+        return AskTell(study, folder)
+    finally:
+        log.removeFilter(is_news)
 
 
 @dataclass
@@ -116,7 +131,7 @@ class _Problem:
         ]
         self.functions = [limited for limited in self._limited if limited.function]
         self._starts = [] if x0 is None else [dict(zip(self._variables, np.ravel(x0).tolist(), strict=True))]
-        self._measured: dict[tuple[float, ...], dict[str, float]] = {}
+        self._measured: dict[tuple[object, ...], dict[str, float]] = {}
 
     def study(self) -> dict[str, Any]:
         formulas: dict[str, str] = {}
@@ -142,7 +157,8 @@ class _Problem:
     def take_sizes(self, outputs: Sequence[str]) -> None:
         """Learn the constraints' sizes from the outputs of an earlier run."""
         for limited in self.functions:
-            limited.size = sum(name.startswith(f"{limited.name} row ") for name in outputs)
+            # At least 1, so that a constraint that the run lacks shows as a change.
+            limited.size = max(1, sum(name.startswith(f"{limited.name} row ") for name in outputs))
 
     def start_at(self, call: OpenCall) -> None:
         """Make the call now, and keep its values for when the run asks for its first design."""
@@ -175,10 +191,10 @@ class _Problem:
         status, message = 2, f"No design {'gave finite values' if calls else 'met the linear constraints'}."
         for best in result.best:
             x, fun = np.array(list(best.variables.values()), dtype=float), best.outputs["fun"]
-            rows = [
-                (best.outputs.get(n), *sides) for limited in self._limited for n, *sides in limited.rows()
-            ]
-            violation = max([0.0, *(max(low - v, v - high) for v, low, high in rows if v is not None)])
+            violation, values = 0.0, best.outputs
+            for name, low, high in (row for limited in self._limited for row in limited.rows()):
+                if name in values:
+                    violation = max(violation, low - values[name], values[name] - high)
             status, found = (0, "The best feasible") if result.feasible else (1, "No feasible")
             message = f"{found} design of {calls} calls."
         return OptimizeResult(

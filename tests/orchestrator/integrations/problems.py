@@ -59,7 +59,7 @@ def least(results):
 
 
 def in_a_script(folder, script):
-    """The numbers that it prints last. It has this file's names, and runs in a process and folder of its own."""
+    """The numbers that a script prints last. It has this file's names, and a process of its own."""
     start = f"import runpy; globals().update(runpy.run_path({__file__!r}))\n"
     done = subprocess.run([sys.executable, "-c", start + script], cwd=folder, capture_output=True, text=True)
     assert done.returncode == 0, done.stdout + done.stderr

@@ -160,15 +160,43 @@ def test_with_a_pruner(pruner):
 
 
 @pytest.mark.slow
-def test_enqueued_trials_and_a_range_that_is_narrowed():
+def test_enqueued_trials():
     study = run(constrained, 8)
     study.enqueue_trial({"x0": -1.5})
     study.enqueue_trial({f"x{i}": 0.1 for i in range(4)})
     study.optimize(constrained, n_trials=32)
     assert study.trials[8].params["x0"] == -1.5
     assert study.best_value == pytest.approx(LEAST, rel=0.01)
-    study.optimize(lambda t: bowl([t.suggest_float(f"x{i}", 0.5, 2) for i in range(4)]), n_trials=25)
-    assert study.best_value < 1e-3
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("low", "high", "least"), [(-0.5, 0.5, 1), (-2, 3, 0)])
+def test_a_range_that_is_narrowed_or_widened(low, high, least):
+    def within(low, high):
+        return lambda trial: bowl([trial.suggest_float(f"x{i}", low, high) for i in range(4)])
+
+    study = run(within(-2, 0.8), 15)
+    study.optimize(within(low, high), n_trials=25)
+    assert min(trial.value for trial in study.trials[15:]) == pytest.approx(least, abs=1e-3)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("planned", [None, 60])
+def test_noisy_values(planned):
+    rng = np.random.default_rng(0)
+    study = run(lambda t: bowl(point(t)) + rng.normal(0, 0.05), 80, AutoSampler(seed=1, n_trials=planned))
+    assert bowl(list(study.best_params.values())) < 0.1
+
+
+@pytest.mark.slow
+def test_several_objectives_with_a_constraint_on_several_threads():
+    def objective(trial):
+        x = point(trial)
+        trial.set_constraint("half", x[0] - 0.5)
+        return two_bowls(x)
+
+    study = run(objective, 70, n_jobs=3, directions=["minimize"] * 2)
+    assert on_the_front([trial.values for trial in study.best_trials]) >= 15
 
 
 def test_a_range_that_depends_on_another_parameter_is_named():

@@ -22,7 +22,7 @@ def recorded(function, calls):
     return wrapper
 
 
-def test_a_constraint_of_unknown_size_and_every_call_counted():
+def test_a_constraint_of_unknown_size_and_every_call_counted(caplog):
     objective, limit = [], []
     constraint = NonlinearConstraint(recorded(lambda x: [wall(x), -x[0] - 5], limit), -np.inf, 0)
     result = minimize(recorded(bowl, objective), BOX, constraints=constraint, max_calls=40, seed=1)
@@ -31,6 +31,7 @@ def test_a_constraint_of_unknown_size_and_every_call_counted():
     assert result.fun == bowl(result.x) == pytest.approx(LEAST, rel=0.01)
     assert result.nfev == len(objective) == 40
     assert np.array_equal(objective, limit)
+    assert caplog.messages == []
 
 
 @pytest.mark.slow
@@ -92,6 +93,9 @@ def test_an_exception_is_passed_on_and_a_kept_run_continues(tmp_path):
     result = minimize(recorded(fragile, calls), BOX, **options)
     assert (result.nfev, len(calls)) == (7, 8) and np.array_equal(calls[3], calls[4])
     assert orchestrator.open_run(tmp_path / "run").best[0].outputs["fun"] == result.fun
+    assert minimize(bowl, BOX, **options | {"max_calls": 9}).nfev == 9
+    with pytest.raises(InputError, match="constraint 1"):
+        minimize(bowl, BOX, **options | {"constraints": [constraint, constraint], "max_calls": 12})
 
 
 def test_without_a_feasible_design_it_says_so():
