@@ -28,6 +28,8 @@ nav:
       - how-to/resume.md
       - how-to/python.md
       - how-to/ask-tell.md
+      - how-to/other-tools.md
+      - how-to/excel.md
       - how-to/dakota-pymoo.md
       - how-to/clusters.md
       - how-to/own-algorithm.md

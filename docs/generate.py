@@ -29,6 +29,11 @@ API = {
     },
     "Results": {"orchestrator.open_run": "", "orchestrator.Result": "to_dict to_frame"},
     "Making the calls yourself": {"orchestrator.AskTell": "ask tell fail pending finished result close"},
+    "Other tools": {
+        "orchestrator.minimize": "",
+        "orchestrator.integrations.optuna.AutoSampler": "",
+        "orchestrator.integrations.gest.AutoGenerator": "suggest ingest",
+    },
     "Writing an algorithm": {
         "algorithms.Algorithm": "ask tell refusal expected",
         "algorithms.Request": "",

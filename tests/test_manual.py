@@ -33,7 +33,7 @@ RUN_PAGES = [
                 f"tutorials/{name}"
                 for name in ("python-function", "solver", "corners", "load-cases", "coarse-mesh")
             ),
-            *(f"how-to/{name}" for name in ("python", "ask-tell", "noise", "own-algorithm")),
+            *(f"how-to/{name}" for name in ("python", "ask-tell", "noise", "other-tools", "own-algorithm")),
         )
     ),
 ]
