@@ -159,8 +159,17 @@ class Options:
     jumps: float = 0.4
 
     # Calls and verification.
-    #: The score below which a call of usual cost is skipped; see `CallPlanner`.
+    #: The score below which a call of usual cost is skipped, with one objective and with several. It rises by
+    #: a power of the cost, up to a highest value; see `CallPlanner`.
     call_threshold: float = 0.17
+    front_call_threshold: float = 0.05
+    price_power: float = 0.5
+    highest_threshold: float = 0.6
+    #: An output that was not measured may plausibly lie so many deviations from its prediction.
+    plausible: float = 1.5
+    #: The most attempts at a call that fails, and the failures in a row that end a stand-in's use.
+    attempts: int = 3
+    stand_in_failures: int = 4
     #: The share of the workers that the calls of a leading step or a verification may take at once.
     urgent_share: float = 0.75
     #: The share of the spending on verifications, and the share for each worker once a region has settled,

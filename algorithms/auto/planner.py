@@ -8,6 +8,7 @@ import numpy as np
 from scipy.special import ndtri
 
 from algorithms.arrays import Floats, Ints, Mask
+from algorithms.auto.options import Options
 from algorithms.auto.reasons import Purpose, Reason
 from algorithms.auto.sentinels import SentinelFilter
 from algorithms.history import History, Status
@@ -18,10 +19,7 @@ from algorithms.surrogates.forecast import Forecast
 Gain: TypeAlias = Callable[[Floats], Floats]
 
 _DRAWS, _MOST_ASSESSED = 16, 32
-_OPTIMISTIC_DEVIATIONS = 1.5
-_PRICE_POWER = 0.5
-_HIGHEST_THRESHOLD = 0.6
-_MOST_ATTEMPTS, _FAILURES_TO_GIVE_UP = 3, 4
+_DEFAULTS = Options()
 
 
 @dataclass(frozen=True)
@@ -37,12 +35,12 @@ class CallPlanner:
 
     With `skip_calls` off, every design that passes the free checks gets every call. Otherwise each call is
     scored by the probability that its result rejects the design, plus half the relative uncertainty that it
-    leaves in the gain. A call of average cost is made if its score exceeds `threshold`; a costlier call needs
+    leaves in the gain. A call of average cost is made if its score exceeds a threshold; a costlier call needs
     a higher score.
     """
 
-    def __init__(self, history: History, *, skip_calls: bool = True, threshold: float = 0.05) -> None:
-        self.history, self.task, self.skip_calls = history, history.task, skip_calls
+    def __init__(self, history: History, options: Options = _DEFAULTS, *, skip_calls: bool = True) -> None:
+        self.history, self.task, self.options, self.skip_calls = history, history.task, options, skip_calls
         self.sentinels = SentinelFilter(history)
         task = history.task
         #: The cost of each evaluator, (E,); all 1 in a study where nothing costs.
@@ -53,7 +51,9 @@ class CallPlanner:
             np.minimum.at(
                 self._usual_costs, task.evaluators[stand_in].approximates or 0, self.costs[stand_in] + 1e-300
             )
-        self._threshold = threshold
+        self._threshold = (
+            options.call_threshold if len(task.objectives) == 1 else options.front_call_threshold
+        )
         self._chains = [task.with_prerequisites([e]) for e in range(len(task.evaluators))]
         #: The evaluators to choose from. A formula follows its inputs, unless it has none.
         self.sources = task.measuring(task.judged_outputs)
@@ -132,8 +132,8 @@ class CallPlanner:
             return None
         scores = risk + 0.5 * np.minimum(spread / max(abs(optimistic_gain), 1e-300), 1.0)
         order = np.lexsort((prices, -scores / prices))
-        thresholds = self._threshold * (prices / self._usual_costs[missing]) ** _PRICE_POWER
-        matters = scores > np.minimum(thresholds, _HIGHEST_THRESHOLD)
+        thresholds = self._threshold * (prices / self._usual_costs[missing]) ** self.options.price_power
+        matters = scores > np.minimum(thresholds, self.options.highest_threshold)
         ranked = [i for i in order if matters[i]]
         if not ranked:
             if purpose is Purpose.VERIFY:
@@ -170,8 +170,8 @@ class CallPlanner:
         if evaluator not in self._stand_ins:
             return False
         status = self.history.status[:, evaluator]
-        latest = status[status >= Status.DONE][-_FAILURES_TO_GIVE_UP:].tolist()
-        fails = latest == [Status.FAILED] * _FAILURES_TO_GIVE_UP
+        count = self.options.stand_in_failures
+        fails = status[status >= Status.DONE][-count:].tolist() == [Status.FAILED] * count
         return fails or not self.history.affords([evaluator, *self.task.required])
 
     def price(self, design: int | None, evaluators: Sequence[int] | None = None) -> float:
@@ -217,7 +217,7 @@ class CallPlanner:
         """`optimistic` (1, K); before it, that with each of the `draws` of each set (E, K) of `own` parts."""
         task, parts = self.task, forecast.parts
         measured = np.full(len(task.owner), np.nan) if design is None else self.history.y[design]
-        bounds = parts.at(_OPTIMISTIC_DEVIATIONS * np.array([[-1.0], [0.0], [1.0]]))
+        bounds = parts.at(self.options.plausible * np.array([[-1.0], [0.0], [1.0]]))
         cases = np.where(np.isnan(measured), bounds, measured)[:, None]
         if own is not None and draws is not None:
             drawn = np.where(own[:, None], parts.at(draws), cases[:, None])
@@ -293,7 +293,7 @@ class CallPlanner:
         failed = np.flatnonzero((history.status[design] == Status.FAILED) & ~self.task.is_formula).tolist()
         if not failed or purpose in (Purpose.LEARN, Purpose.SAMPLE) or history.is_pending(design):
             return None
-        if history.attempts[design, failed].max() >= _MOST_ATTEMPTS:
+        if history.attempts[design, failed].max() >= self.options.attempts:
             return None
         outcomes = [history.status[call] for call in self._retried]
         recovered, tried = outcomes.count(Status.DONE), len(outcomes)

@@ -33,7 +33,7 @@ class SingleObjectiveSearch(ConvergingAlgorithm):
     ) -> None:
         super().__init__(history, rng, settings, surrogates)
         assert isinstance(settings, AutoSettings)
-        self.planner = CallPlanner(history, skip_calls=settings.skip_calls, threshold=options.call_threshold)
+        self.planner = CallPlanner(history, options, skip_calls=settings.skip_calls)
         self.archive = Archive(history, options)
         self.multi_start = MultiStart(self.archive, self.planner, surrogates, rng)
         self.verification = Verification(self.multi_start)

@@ -3,7 +3,6 @@
 Shapes: D variables, of which n are free and ordered; F features; K outputs; J constraints.
 """
 
-import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -20,12 +19,11 @@ _PROBES, _NEAR = 12, 0.02
 
 @dataclass(frozen=True)
 class Solution:
-    """A point (D,) of the unit cube, its Lagrange multipliers (J,), and the bonus from `optimism` (K,)."""
+    """A point (D,) of the unit cube, its Lagrange multipliers (J,), and the bonus that optimism grants it."""
 
     unit: Floats
     multipliers: Floats
     bonus: float = 0.0
-    optimism: Floats | None = None
 
 
 class Subproblem:
@@ -193,34 +191,29 @@ class Subproblem:
         self.multipliers = multipliers = np.bincount(
             constraints, duals[: len(units)] * units, len(task.constraints)
         )
-        return Solution(unit, multipliers, 0.0 if optimism is None else float(surface(x)[0][-1]), optimism)
+        return Solution(unit, multipliers, 0.0 if optimism is None else float(surface(x)[0][-1]))
 
-    def with_margins(
-        self, step: Solution, merit: Merit, deviations: float, least: float, most: float = math.inf
-    ) -> Solution:
-        """The step, so many deviations inside the constraints, at a cost in merit from `least` to `most`."""
+    def with_margins(self, step: Solution, merit: Merit, deviations: float, spare: float) -> Solution:
+        """The step, so many deviations inside the constraints, or further at a `spare` cost in merit."""
         task, columns = self.task, self.task.constraint_outputs
         if not task.constraints:
             return step
         forecast = self.models.predict(step.unit[None])
         margins, predicted = deviations * np.nan_to_num(forecast.error[0])[columns], forecast.mean[0]
         # An inexact solver leaves the step a little outside.
-        margins += np.fmax(task.excess(predicted), 0.0) * (margins > 0) * math.isinf(most)
+        margins += np.fmax(task.excess(predicted), 0.0) * (margins > 0)
         widest = 0.45 * (task.limits[1] - task.limits[0])
         price = float(step.multipliers @ np.minimum(margins, widest))
-        if price > most:
-            margins *= most / price
         # Errors may be underestimated, so a margin is added wherever it costs little.
-        spared = least / (max(np.count_nonzero(step.multipliers), 1) * merit.weights)
+        spared = spare / (max(np.count_nonzero(step.multipliers), 1) * merit.weights)
         generous = np.maximum(margins, np.minimum(spared, 0.1 * self.scales[columns]))
-        allowed = 2 * max(least, min(price, most))
         # In a narrow feasible region a margin costs far more than the multipliers say, so that is checked.
-        for attempt in (generous, margins, 0.2 * margins):
+        for attempt in (generous, margins):
             if not (task.excess(predicted) + np.minimum(attempt, widest) > 0).any():
                 break
-            tightened = self.solve(step.unit, attempt, step.optimism)
-            loss = merit(self.predict(tightened.unit)) - tightened.bonus - merit(predicted) + step.bonus
-            if loss <= (allowed if attempt is generous else max(allowed, 2 * most)):
+            tightened = self.solve(step.unit, attempt)
+            loss = merit(self.predict(tightened.unit)) - merit(predicted)
+            if attempt is margins or loss <= 2 * max(spare, price):
                 return tightened
         return step
 
