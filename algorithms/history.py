@@ -58,6 +58,8 @@ class History:
         self.pending: dict[tuple[int, int], None] = {}
         #: How many rows, the first ones, were measured elsewhere.
         self.imported = 0
+        #: The rows from before the bounds were narrowed that now lie outside. They only train models.
+        self.outside: set[int] = set()
         #: The first row of the same design, for each row that repeats one.
         self.repeats: dict[int, int] = {}
         #: The rows that were measured to verify a design after it had been chosen.
@@ -125,7 +127,8 @@ class History:
     @property
     def exhausted(self) -> bool:
         """Whether every design of a finite space is in the history."""
-        return len(self._numbers) >= self.task.space.size
+        outside = sum(row not in self.repeats for row in self.outside)
+        return len(self._numbers) - outside >= self.task.space.size
 
     def distinct(self, x: Floats, rng: Rng) -> Floats | None:
         """The valid design nearest to x if it is new, else a new one close by; None when none is left."""
@@ -154,6 +157,8 @@ class History:
         wanted = task.required if evaluators is None else task.with_prerequisites(evaluators)
         if design is None:
             return wanted
+        if design in self.outside:
+            return ()
         status = self._status[design].tolist()
         return tuple(e for e in wanted if status[e] not in (Status.PENDING, Status.DONE))
 
@@ -227,7 +232,7 @@ class History:
         """Append a design measured elsewhere, uncharged; y (K,) is NaN where unknown."""
         task, design = self.task, self.add(x)
         self._y[design] = y
-        self.imported += 1
+        self.imported += design == self.imported
         unknown = np.isnan(y)
         gaps = [
             task.evaluators[e] for e in set(task.owner[task.judged_outputs[unknown[task.judged_outputs]]])
@@ -241,6 +246,17 @@ class History:
             if evaluator not in still_to_call:
                 self._status[design, evaluator] = Status.DONE
         return design
+
+    def check_bounds(self, design: int) -> None:
+        """Add a design to `outside` if that is where it lies."""
+        if not self.task.space.contains(self._x[design]):
+            self.outside.add(design)
+            self._hide_misleading([design])
+
+    def forget_call(self, design: int, evaluator: int) -> None:
+        """Have a prerequisite that is done run again if a call needs it, as its files are gone."""
+        if self._status[design, evaluator] == Status.DONE:
+            self._status[design, evaluator] = Status.UNKNOWN
 
     def open_call(self, design: int, evaluator: int) -> None:
         """Charge a call and mark it pending."""
@@ -258,8 +274,18 @@ class History:
             if is_open and (design in self.repeats or design in self.repeats.values()):
                 self.findings = noise_findings(self.task, self.y, self.repeats, self.imported)
                 self.noisy[list(self.findings)] = list(self.findings.values())
+                self._hide_misleading(self.outside)
+            if design in self.outside:
+                self._hide_misleading([design])
         if not ran:
             self._charge(design, evaluator, -1)
+
+    def _hide_misleading(self, outside: Iterable[int]) -> None:
+        """Models have no input for a fixed variable, and under noise any row with values may be verified."""
+        space = self.task.space
+        for row in outside:
+            if self.noisy.any() or (self._x[row] != space.lower)[~space.free].any():
+                self._y[row] = np.nan
 
     def _charge(self, design: int, evaluator: int, calls: int) -> None:
         self._attempts[design, evaluator] += calls

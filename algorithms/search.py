@@ -61,10 +61,15 @@ class Search:
         self._untold_failures: dict[int, list[int]] = {}
         self._free_calls_in_a_row = 0
         self._ran_out = False
+        #: How many designs are from before the task was changed. Their formulas are computed here.
+        self.earlier_designs = 0
 
     def add_measured(self, x: Floats, y: Floats) -> None:
         """Take a design from a warm start. One with no value at all is evaluated before anything else."""
         design = self.history.add_measured(x, y)
+        self.history.check_bounds(design)
+        if design in self.history.outside:
+            return
         if np.isnan(y).all():
             self._starting_designs.append(design)
         self._stopping.review(design)
@@ -77,13 +82,25 @@ class Search:
         `ran` is False for a call that was dropped because its prerequisite failed.
         """
         self.history.close_call(design, evaluator, values, ran)
+        if design in self.history.outside:
+            return
+        formulas = self._compute_formulas(design)
         self._stopping.review(design, self._noise.objective_noise if self._noise else 0.0)
         if self._is_own_repeat(design):
             return
         if values is None:
             self._untold_failures.setdefault(design, []).append(evaluator)
-        else:
+        elif design >= self.earlier_designs or evaluator in self.history.task.useful:
             self.algorithm.tell(design, evaluator)
+        for formula in formulas:
+            self.algorithm.tell(design, formula)
+
+    def restart_stop_rules(self) -> None:
+        """After the task was changed: count the patience, and the gains that it waits for, from now."""
+        self._stopping = Stopping(self.history, self.algorithm)
+        for design in range(len(self.history)):
+            if design not in self.history.outside:
+                self._stopping.review(design)
 
     def ask(self, *, calls: float = math.inf, requests: float = math.inf) -> list[Order]:
         """Return orders until `calls` can start at once, `requests` are made, or the algorithm waits."""
@@ -116,6 +133,9 @@ class Search:
             history.add(np.array(order.x))
             if order.reason == RepeatReason.VERIFICATION:
                 history.verifying.append(order.design)
+            if order.design < self.earlier_designs:
+                history.check_bounds(order.design)
+                self._compute_formulas(order.design)
         for evaluator in order.evaluators:
             history.open_call(order.design, evaluator)
         paid = any(history.task.evaluators[evaluator].cost for evaluator in order.evaluators)
@@ -138,12 +158,29 @@ class Search:
             return SearchEnd.BUDGET
         return SearchEnd.SPACE_EXHAUSTED if self.history.exhausted else SearchEnd.ALGORITHM_FINISHED
 
+    def _compute_formulas(self, design: int) -> list[int]:
+        """Fill in an earlier design's formulas whose inputs are known, and list them."""
+        history, task, computed = self.history, self.history.task, []
+        if design < self.earlier_designs and task.formulas is not None:
+            for e in history.missing(design):
+                source, y = task.evaluators[e], history.y[design]
+                is_due = source.is_formula and history.status[design, e] == Status.UNKNOWN
+                if is_due and not np.isnan(y[list(source.reads or ())]).any():
+                    values = task.formulas(history.x[[design]], y[None], np.array(source.outputs))[0]
+                    history.open_call(design, e)
+                    history.close_call(design, e, None if np.isnan(values).any() else values, True)
+                    computed.append(e)
+        return computed
+
     def _is_own_repeat(self, design: int) -> bool:
         return design in self.history.repeats and design >= self.history.imported
 
     def _next_request(self) -> Request | None:
         self._rule = self._stopping.rule()
         while self._starting_designs and self._rule is None and not (self._noise and self._noise.holds_back):
+            # It stays in line for a larger budget.
+            if not self.history.affords():
+                break
             design = self._starting_designs.popleft()
             if not self.history.attempts[design].any():
                 return Request(design, reason="starting design")

@@ -109,6 +109,10 @@ class Space:
         """A valid design close to x; x itself if that is valid."""
         return self.canonical(self._rounded(x) if self.equalities is None else self._on(self.equalities, x))
 
+    def contains(self, x: Floats) -> Mask:
+        """Whether each variable of a design has a value that it can take, (...,)."""
+        return np.asarray((self._rounded(x) == x).all(axis=-1))
+
     def canonical(self, x: Floats) -> Floats:
         """x with the middle value in its inactive entries."""
         return x if self.inactive is None else np.where(self.inactive(x), self._middle, x)

@@ -2,6 +2,8 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from pathlib import Path
+from signal import SIGINT, SIGKILL, SIGTERM
 from typing import Literal, Protocol, TypeAlias
 
 Value: TypeAlias = float | int | str | list[float] | list[int] | list[str] | None
@@ -30,7 +32,8 @@ class Call:
     """The input of one attempt. `needed` has the outcomes of all its prerequisites, direct or not, in order.
 
     `seed` differs from call to call and is the same when a lost call is repeated. `design` holds the
-    values of the call's case too, and `formulas` those of the variables alone, for templates.
+    values of the call's case too, and `formulas` those of the variables alone, for templates. `folder` is
+    where a job works; any other call gets a temporary one.
     """
 
     design: Design
@@ -38,6 +41,7 @@ class Call:
     seed: int = 0
     needed: Mapping[str, Outcome] = field(default_factory=dict)
     formulas: Mapping[str, Measured] = field(default_factory=dict)
+    folder: Path | None = None
 
 
 class Evaluator(Protocol):
@@ -51,6 +55,8 @@ class Evaluator(Protocol):
 
 
 STOPPED = Outcome("failed", error="stopped: the run is ending")
+#: The exit statuses of a process that was told to end, and of a shell whose child was.
+KILLED_STATUSES = [status for number in (SIGINT, SIGKILL, SIGTERM) for status in (-number, 128 + number)]
 
 
 def timed_out(timeout: float, details: Mapping[str, object]) -> Outcome:

@@ -23,11 +23,15 @@ _LOG_ENDINGS = (".stdout", ".stderr")
 
 @dataclass(frozen=True)
 class FolderRules:
-    """`passes` has patterns of the files that later evaluators get: () for none, None for all new ones."""
+    """`passes` has patterns of the files that later evaluators get: () for none, None for all new ones.
+
+    A call that is done also returns up to `best_bytes` of the files it made, as its design may be the best.
+    """
 
     keep: str = "failed"
     keep_bytes: int = MOST_KEPT_BYTES
     passes: tuple[str, ...] | None = ()
+    best_bytes: int = 0
 
     def keeps(self, outcome: Outcome) -> bool:
         """Whether the folder of such a call is kept for inspection."""
@@ -79,7 +83,8 @@ class CallFolder:
     def attach(self, outcome: Outcome) -> Outcome:
         """The outcome with the files that later evaluators need, and with the rest if it is to be kept."""
         passing = outcome.status == "done" and self._rules.passes != ()
-        if not (passing or self._rules.keeps(outcome)):
+        may_be_best = outcome.status == "done" and self._rules.best_bytes > 0
+        if not (passing or may_be_best or self._rules.keeps(outcome)):
             return outcome
         contents = dict(walk(self.path))
         passed: set[str] = set()
@@ -91,10 +96,16 @@ class CallFolder:
             for name in sorted(passed):
                 writer.add(self.path, name, contents.pop(name), passed=True)
             if self._rules.keeps(outcome):
-                self._pack_for_inspection(writer, contents)
+                self._pack_for_inspection(writer, contents, self._rules.keep_bytes)
             elif outcome.status != "done":
                 return outcome
+            elif may_be_best:
+                made = {name: status for name, status in contents.items() if self._is_made(name)}
+                self._pack_for_inspection(writer, made, self._rules.best_bytes)
             return replace(outcome, files=writer.finish())
+
+    def _is_made(self, name: str) -> bool:
+        return name in self._written or self.is_new(name)
 
     def _note(self, name: str) -> None:
         # File times are coarse, so inputs are backdated: even an immediate rewrite then changes the time.
@@ -110,7 +121,7 @@ class CallFolder:
             passed = {
                 name
                 for name, status in contents.items()
-                if (name in self._written or self.is_new(name))
+                if self._is_made(name)
                 and not (name.endswith(_LOG_ENDINGS) and status.st_size > _MOST_PASSED_LOG_BYTES)
             }
         else:
@@ -126,9 +137,11 @@ class CallFolder:
             )
         return passed
 
-    def _pack_for_inspection(self, writer: ArchiveWriter, contents: dict[str, os.stat_result]) -> None:
+    def _pack_for_inspection(
+        self, writer: ArchiveWriter, contents: dict[str, os.stat_result], size: int
+    ) -> None:
         """Pack small files whole and, once space runs out, only the start and end of the others."""
-        room = min(self._rules.keep_bytes, MOST_KEPT_BYTES)
+        room = min(size, MOST_KEPT_BYTES)
         reserve = min(room // 2, 20 * _END_BYTES)
         for name, status in sorted(contents.items(), key=lambda item: item[1].st_size):
             with suppress(OSError):
@@ -146,7 +159,14 @@ class CallFolder:
 
 @contextmanager
 def call_folder(parent: Path | None, call: Call, rules: FolderRules) -> Iterator[CallFolder]:
-    """A new, empty folder under `parent` or the system's temporary one, removed after the block."""
+    """A new, empty folder under `parent` or the system's temporary one, removed after the block.
+
+    A job's own folder is left for the driver.
+    """
+    if call.folder is not None:
+        call.folder.mkdir()
+        yield CallFolder(call.folder.resolve(), rules)
+        return
     path = Path(tempfile.mkdtemp(prefix=f"call-{call.number}-", dir=parent)).resolve()
     try:
         yield CallFolder(path, rules)

@@ -9,7 +9,7 @@ import subprocess
 import sys
 import tempfile
 import threading
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
@@ -74,10 +74,12 @@ class Guard:
         with self._sending:
             guard_program.send(self._channel, ("start", list(argv), str(cwd), dict(env)), streams)
 
-    def wait(self) -> Exit:
-        """Wait until the child and all that it started are gone."""
+    def wait(self, should_stop: Callable[[], bool] = lambda: False) -> Exit:
+        """Wait until the child and all that it started are gone. They are killed once `should_stop`."""
+        is_stopping = False
         while not is_readable(self._channel.fileno(), SLICE_SECONDS):
-            pass
+            if not is_stopping and (is_stopping := should_stop()):
+                self.stop()
         try:
             (kind, first, second), _ = guard_program.receive(self._channel)
         except EOFError:

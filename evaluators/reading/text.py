@@ -65,7 +65,12 @@ def blocks(path: Path, encoding: str | None = None) -> Iterator[str]:
     with open_text(path, encoding) as file:
         while block := file.read(BLOCK_CHARACTERS):
             block += "" if block.endswith("\n") else file.readline(BLOCK_CHARACTERS)
-            yield _COLOUR.sub("", block) if "\x1b" in block else block
+            yield without_colours(block)
+
+
+def without_colours(text: str) -> str:
+    """The text without a terminal's escape sequences."""
+    return _COLOUR.sub("", text) if "\x1b" in text else text
 
 
 def lines(pieces: Iterable[str], position: int) -> Iterator[tuple[int, str]]:

@@ -1,6 +1,7 @@
 """Formats numbers and text for the terminal and the report."""
 
 from collections.abc import Mapping
+from datetime import UTC, datetime
 
 from evaluators.call import Value
 
@@ -16,6 +17,11 @@ def duration(seconds: float) -> str:
         if whole >= size:
             return f"{whole // size} {large} {whole % size // part} {small}"
     return f"{whole} s"
+
+
+def clock(when: float) -> str:
+    """ "2026-03-01 14:05 UTC"."""
+    return f"{datetime.fromtimestamp(when, UTC):%Y-%m-%d %H:%M} UTC"
 
 
 def amount(number: float) -> str:

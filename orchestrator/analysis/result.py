@@ -150,7 +150,7 @@ def _solution(record: RunRecord, design: int, knee: bool) -> Solution:
         variables=layout.design(record.x[design]),
         outputs={name: value for name, value in outputs if not math.isnan(value)},
         margins=dict(zip(constrained, np.nan_to_num(0.0 - layout.task.excess(y)).tolist(), strict=True)),
-        imported=design < len(record.imported_y),
+        imported=design in record.given,
         knee=knee,
         uncertainty={
             layout.output_names[k]: {

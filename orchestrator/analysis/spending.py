@@ -39,7 +39,8 @@ class Spending:
     @cached_property
     def completed_at(self) -> Floats:
         """The budget used when each design got its last objective or constraint, (n,); 0 if imported."""
-        counts = self.done & np.isin(self.evaluator, self.task.owner[self.task.judged_outputs])
+        judged = self.task.judged_outputs
+        counts = self.done & np.isin(self.evaluator, [*self.task.owner[judged], *self.task.measuring(judged)])
         spent = np.zeros(len(self.y))
         np.maximum.at(spent, self.row[counts], self.spent[counts])
         return spent

@@ -1,10 +1,11 @@
-"""A run's study as YAML, for the report and MLflow."""
+"""A run's study as YAML, and the changes that were made to it."""
 
 import json
 from typing import Any
 
 import yaml
 
+from orchestrator.analysis.formatting import clock
 from orchestrator.analysis.passwords import without_passwords
 from orchestrator.storage.reader import RunRecord
 
@@ -16,6 +17,14 @@ def study_text(record: RunRecord) -> str:
     if study["tracking"] and "uri" in study["tracking"]:
         study["tracking"]["uri"] = without_passwords(study["tracking"]["uri"])
     return yaml.dump(study, Dumper=dumper, sort_keys=False, allow_unicode=True, default_flow_style=None)
+
+
+def revision_lines(record: RunRecord) -> list[str]:
+    """A line for each time that a resume changed the bounds, goals or algorithm."""
+    return [
+        f"Changed {clock(revision.time)}, before design {revision.designs}: {'; '.join(revision.changes)}"
+        for revision in record.revisions
+    ]
 
 
 def _given(keys: Any) -> Any:

@@ -10,6 +10,7 @@ from algorithms.arrays import Ints
 from algorithms.estimates import noise_findings
 from algorithms.task import Constraint
 from orchestrator.analysis.formatting import amount, counted, duration, pairs, printable, shown
+from orchestrator.analysis.jobs_text import detached_lines
 from orchestrator.analysis.noise_text import (
     broken_limits,
     count_text,
@@ -22,7 +23,7 @@ from orchestrator.analysis.progress_summary import progress_summary
 from orchestrator.analysis.result import Result, Solution, result_of
 from orchestrator.analysis.spending import Spending
 from orchestrator.storage import format as stored
-from orchestrator.storage.folder import HANDOVER, handover_bytes
+from orchestrator.storage.folder import BEST, HANDOVER, handover_bytes
 from orchestrator.storage.format import StopReason
 from orchestrator.storage.reader import RunRecord
 
@@ -51,7 +52,7 @@ def skipped_calls(record: RunRecord) -> Ints:
     """
     task = record.layout.task
     called = np.zeros((len(record.x), len(task.costs)), dtype=bool)
-    for call in record.calls:
+    for call in filter(record.is_current, record.calls):
         called[record.design_of(call.design), call.evaluator] = True
     paid = task.costs > 0
     wanted = paid & np.isin(np.arange(len(paid)), task.required)
@@ -73,11 +74,16 @@ def summary_lines(record: RunRecord, result: Result) -> list[str]:
         outlook(spending, main_curve(spending, _CURVE_POINTS)),
         *_early_end(record),
         *_noise_found(record),
+        *_outside(record),
         "",
         *_calls(record, result),
         "",
         f"Results: {result.folder}",
     ]
+    if result.best and (files := result.folder / BEST / str(result.best[0].design)).is_dir():
+        lines.append(f"Files of the best: {files if len(result.best) == 1 else files.parent}")
+    if record.stop_reason != StopReason.RUNNING:
+        lines += detached_lines(record)
     if (held := handover_bytes(result.folder)) >= _BYTES_WORTH_A_MENTION:
         lines.append(
             f"{HANDOVER}/ holds {held / 1e9:.1f} GB of prerequisites' files, in case the run goes on."
@@ -133,6 +139,11 @@ def _early_end(record: RunRecord) -> list[str]:
     return lines + ["The target was not reached."] * (stop.target is not None)
 
 
+def _outside(record: RunRecord) -> list[str]:
+    count = int((record.outside & record.estimates.distinct).sum())
+    return [f"Outside the new bounds, and so ruled out: {counted(count, 'design')}."] * bool(count)
+
+
 def _noise_found(record: RunRecord) -> list[str]:
     findings = noise_findings(record.layout.task, record.y, record.repeats, len(record.imported_y))
     return finding_texts(record.layout, findings)[:_MOST_ROWS]
@@ -184,7 +195,9 @@ def _calls(record: RunRecord, result: Result) -> list[str]:
         total += f"; {counted(int(skipped.sum()), 'call')} skipped"
     lines = ["Calls:", *_table(rows), f"{total}."]
     if result.lost:
-        lines.append(f"{counted(result.lost, 'attempt')} lost with a worker or the driver, not charged.")
+        lines.append(
+            f"{counted(result.lost, 'attempt')} lost with a worker, a job or the driver, not charged."
+        )
     failed_calls = [o for o in record.outcomes if o.status in (stored.FAILED, stored.TIMED_OUT)]
     for error, times in Counter(outcome.error or outcome.status for outcome in failed_calls).most_common(1):
         lines.append(f"Commonest failure ({counted(times, 'call')}): {error.strip().splitlines()[0][:200]}")

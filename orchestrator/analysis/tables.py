@@ -99,11 +99,14 @@ def _design_table(record: RunRecord, designs: Ints) -> Table:
         if outcome.status in stored.CHARGED:
             call = record.calls[outcome.call]
             spent[record.design_of(call.design)] += costs[call.evaluator]
-    feasible = estimates.feasible[designs]
+    feasible, best = estimates.feasible[designs], estimates.best
+    is_judged = feasible | estimates.infeasible[designs] | record.outside[designs]
+    if record.outside.any():
+        estimates = record.estimates_in_any_bounds(record.y)
     about = zip(
         designs.tolist(),
-        np.isin(designs, estimates.best).tolist(),
-        np.where(feasible | estimates.infeasible[designs], feasible, np.array(None)).tolist(),
+        np.isin(designs, best).tolist(),
+        np.where(is_judged, feasible, np.array(None)).tolist(),
         _known(task.violation(estimates.y[designs])),
         record.imported[designs].tolist(),
         [spent[design] for design in designs],

@@ -6,6 +6,7 @@ import statistics
 from collections import deque
 from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -69,6 +70,7 @@ class Trace:
         self.y: Floats = record.imported_y.copy()
         self.means, self.stderr = self.y, np.empty((0, len(task.owner)))
         self._touched = set(range(len(self.y)))
+        self._given_taken, self._rows_seen = len(self.y), 0
         self._best: Ints = np.empty(0, dtype=int)
         self._complete: set[int] = set()
         self._feasible: set[int] = set()
@@ -102,8 +104,11 @@ class Trace:
     def latest(self) -> Point:
         """The state after all that `advance` has taken, whether or not a point is due."""
         self._apply_values()
-        task, self.means = self._task, self.y
+        record, task, self.means = self._record, self._task, self.y
         touched = np.fromiter(self._touched, dtype=int)
+        if record.revisions:
+            self.y[touched] = record.layout.outputs.with_formulas(record.x[touched], self.y[touched])
+            self.y[touched[record.outside[touched]]] = np.nan
         touched = touched[task.complete(self.y[touched])]
         self._touched.clear()
         if self._is_noisy():
@@ -118,7 +123,7 @@ class Trace:
             candidates = np.union1d(self._best, touched)
             self._best = candidates[task.best(self.y[candidates])]
         return Point(
-            outcomes=self._seen,
+            outcomes=record.outcomes[self._seen - 1].id + 1 if self._seen else 0,
             step=round(self._spent),
             time=self._time,
             best=self._best,
@@ -141,6 +146,7 @@ class Trace:
         if outcome.status not in stored.CHARGED:
             return
         call = self._record.calls[outcome.call]
+        self._rows_seen = max(self._rows_seen, call.design + 1)
         size = self._step_sizes[call.evaluator]
         self._calls[call.evaluator] += 1
         self._spent += size
@@ -155,6 +161,11 @@ class Trace:
         task, designs = self._task, len(self._record.x)
         if len(self.y) < designs:
             self.y = np.vstack([self.y, np.full((2 * designs - len(self.y), self.y.shape[1]), np.nan)])
+        is_latest = self._seen == len(self._record.outcomes)
+        for row, values in islice(self._record.given.items(), self._given_taken, None):
+            if row < self._rows_seen or is_latest:
+                self.y[row], self._given_taken = values, self._given_taken + 1
+                self._touched.add(row)
         for source, results in zip(task.evaluators, self._unapplied, strict=True):
             if not results:
                 continue

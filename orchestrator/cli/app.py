@@ -11,6 +11,7 @@ from orchestrator.cli.report import report
 from orchestrator.cli.run import resume, run
 from orchestrator.cli.schema import schema
 from orchestrator.cli.status import status
+from orchestrator.cli.steer import add, stop
 from orchestrator.cli.submit import submit
 from orchestrator.cli.ui import ui
 
@@ -23,6 +24,6 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 
-for command in (init, check, run, resume, submit, status, export, report, ui, bench, schema):
+for command in (init, check, run, resume, stop, add, submit, status, export, report, ui, bench, schema):
     app.command()(command)
 app.command("list")(list_names)

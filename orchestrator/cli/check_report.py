@@ -23,6 +23,8 @@ from orchestrator.analysis.formatting import counted, duration, pairs, printable
 from orchestrator.cli.check_advice import file_advice, unguarded_variables, unused_variables
 from orchestrator.cli.check_fields import narrow_fields
 from orchestrator.errors import InputError
+from orchestrator.execution.job_plans import check_queues, job_plans
+from orchestrator.execution.single_job import call_as_job
 from orchestrator.run.warm_start import read_warm_start
 from orchestrator.study import Layout, Study, load_study, resolve_algorithm
 from orchestrator.study.building import build_evaluators, close_evaluators, unpack
@@ -47,6 +49,7 @@ def check_study(path: Path, overrides: Sequence[str], values: Sequence[str], out
         _cases(layout, of_cases),
     )
     evaluators = build_evaluators(study, isolate=study.backend == "ray", verbose=True)
+    check_queues(study)
     report = _Report(study, layout, out and _new_folder(out))
     task = layout.task
     _say(
@@ -146,7 +149,12 @@ class _Report:
             count = sum(other.name == name and bool(other.case) for other in sources)
             _say(f"  case {sources[source].row + 1} of {count}: {case_label(case)} (--at chooses another)")
         started, needed = time.perf_counter(), {sources[need].name: self.done[need] for need in needs}
-        outcome = evaluator(replace(self._layout.call(x, source), needed=needed))
+        call = replace(self._layout.call(x, source), needed=needed)
+        if plan := job_plans(self._study).get(self._layout.evaluator_of[source]):
+            _say(f"  waiting for its {plan.scheduler} job; Ctrl-C cancels it")
+            outcome = call_as_job(plan, evaluator, call, _say)
+        else:
+            outcome = evaluator(call)
         ending = "done in" if outcome.status == "done" else f"{outcome.status.upper()} after"
         seconds = time.perf_counter() - started
         taken = f"{seconds * 1000:.0f} ms" if seconds < 1 else duration(seconds)

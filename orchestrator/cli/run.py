@@ -45,7 +45,7 @@ def run(
 
 
 def resume(folder: RunFolder, address: RayAddress = None, overrides: Overrides = None) -> None:
-    """Continue a run that stopped, or extend it with a larger budget."""
+    """Continue a run that stopped, extend it, or change its bounds, limits, goals or algorithm."""
     from orchestrator.run import launch
 
     _exit_after(launch.resume(folder, overrides=overrides or (), address=address).stop_reason)

@@ -74,4 +74,5 @@ def _install(copy: Path, target: Path) -> None:
 
 
 def _is_earlier_state(here: RunRecord, there: RunRecord) -> bool:
-    return here.run_id == there.run_id and here.outcomes == there.outcomes[: len(here.outcomes)]
+    outcomes = [outcome for outcome in here.outcomes if there.is_current(here.calls[outcome.call])]
+    return here.run_id == there.run_id and outcomes == there.outcomes[: len(outcomes)]

@@ -31,7 +31,9 @@ class NodeRequests:
         self._demands = demands
         self._workers = workers = study.workers or 1
         most = study.batch_size if study.mode == "batch" else workers
-        self._most = [min(most, spec.max_parallel or most) for spec in study.evaluators.values()]
+        self._most = [
+            0 if spec.queue else min(most, spec.max_parallel or most) for spec in study.evaluators.values()
+        ]
         self._last_full = [time.monotonic()] * len(demands)
         self._asked: object = None
         self._tasks: list[Any] = []

@@ -16,10 +16,25 @@ from orchestrator.execution.worker import Finished
 
 @dataclass(frozen=True)
 class Lost:
-    """A call's worker died."""
+    """A call's worker or job died. It `counts` against the call unless the cause is known to be another."""
 
     call: int
     cause: str
+    counts: bool = True
+
+
+@dataclass(frozen=True)
+class Withdrawn:
+    """A call that an earlier driver was about to submit never reached the scheduler."""
+
+    call: int
+
+
+@dataclass(frozen=True)
+class Notice:
+    """Something that the user should know."""
+
+    text: str
 
 
 @dataclass(frozen=True)
@@ -32,14 +47,14 @@ class SearchFailed:
 
 @dataclass(frozen=True)
 class BackendFailed:
-    """A call could not be made, through no fault of the user's code or of a node."""
+    """A call could not be made, through no fault of the user's code or of a node. None means all jobs."""
 
-    call: int
+    call: int | None
     cause: str
 
 
 #: None only wakes the coordinator.
-Event: TypeAlias = Finished | Lost | SearchReply | SearchFailed | BackendFailed | None
+Event: TypeAlias = Finished | Lost | Withdrawn | Notice | SearchReply | SearchFailed | BackendFailed | None
 
 
 class Backend(ABC):

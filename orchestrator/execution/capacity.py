@@ -40,7 +40,7 @@ def fitting(demand: Amounts, node: Amounts) -> int:
 
 def capacity_for(workers: int, max_parallel: Sequence[int | None]) -> Capacity:
     """Capacity where only the number of workers and each evaluator's own limit count."""
-    limits = tuple(min(workers, limit or workers) for limit in max_parallel)
+    limits = tuple(workers if limit is None else min(workers, limit) for limit in max_parallel)
     return Capacity(min(workers, sum(limits)), limits)
 
 
@@ -53,7 +53,7 @@ def capacity_on(
     """Capacity on these nodes, within a stated number of workers."""
     room = [sum(fitting(demand, node) for node in nodes) for demand in demands]
     most = min(max(room), workers or max(room))
-    limits = tuple(min(most, fits, limit or most) for fits, limit in zip(room, max_parallel, strict=True))
+    limits = tuple(map(min, room, capacity_for(most, max_parallel).limits))
     pool = {name: sum(node.get(name, 0) for node in nodes) for demand in demands for name in demand}
     return Capacity(min(most, sum(limits)), limits, tuple(demands), pool)
 

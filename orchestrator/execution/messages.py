@@ -1,7 +1,7 @@
 """The messages between the coordinator and the search."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from algorithms.arrays import Floats
@@ -10,7 +10,7 @@ from algorithms.history import Allowance
 from algorithms.search import Order
 from algorithms.stopping import SearchEnd
 from algorithms.task import Task
-from orchestrator.storage.format import AskRow
+from orchestrator.storage.format import AskRow, Revision
 
 
 @dataclass(frozen=True)
@@ -35,11 +35,17 @@ class Observation(NamedTuple):
 
 @dataclass(frozen=True)
 class SearchQuery:
-    """Gives the search the observations since the last query, and asks it for calls."""
+    """Gives the search the observations since the last query, and asks it for calls.
+
+    `added` has the (x, y) of designs that a user has added since, by row, and `dropped` the (design,
+    evaluator) of prerequisites whose files are gone.
+    """
 
     ask: AskRow
     observations: list[Observation]
     call_seconds: float | None = None
+    added: dict[int, tuple[Floats, Floats]] = field(default_factory=dict)
+    dropped: list[tuple[int, int]] = field(default_factory=list)
 
 
 @dataclass(frozen=True)
@@ -63,7 +69,8 @@ class ReplayLog:
     """The queries that a search has answered, with its orders and perhaps a snapshot from along the way.
 
     Replaying the queries also restores the algorithm's internal state. If that would take longer than
-    `replay_seconds`, only the history of designs and outcomes is restored.
+    `replay_seconds`, only the history of designs and outcomes is restored. So it is for the steps before
+    the `revision`, which another search answered. `added` is as in `SearchQuery`.
     """
 
     allowance: Allowance
@@ -71,6 +78,8 @@ class ReplayLog:
     steps: list[tuple[SearchQuery, list[Order]]]
     snapshot: bytes | None
     replay_seconds: float
+    added: dict[int, tuple[Floats, Floats]]
+    revision: Revision
 
 
 def allowance_of(query: SearchQuery) -> Allowance:

@@ -2,21 +2,28 @@
 
 import math
 from collections.abc import Callable, Collection, Sequence
+from contextlib import suppress
 
 import ray
+from ray.exceptions import RayError
+from ray.util.scheduling_strategies import NodeAffinitySchedulingStrategy
 
+from evaluators.call import Evaluator
 from orchestrator.execution.capacity import Amounts, Capacity, capacity_on, describe, fitting
 from orchestrator.execution.machine import usable_cpus
+from orchestrator.execution.worker import missing_program, program_check
 from orchestrator.study import Study
+
+_SECONDS_TO_CHECK = 60.0
 
 
 def demands_of(study: Study) -> list[Amounts]:
-    """What one call of each evaluator asks for."""
+    """What one call of each evaluator asks of Ray."""
     demands: list[Amounts] = []
     for spec in study.evaluators.values():
         asked = spec.resources
         amounts = {"CPU": asked.cpus, "GPU": asked.gpus, "memory": asked.memory, **asked.custom}
-        demands.append({name: amount for name, amount in amounts.items() if amount})
+        demands.append({name: amount for name, amount in amounts.items() if amount and not spec.queue})
     return demands
 
 
@@ -55,14 +62,32 @@ def check_demands(study: Study, may_grow: Callable[[], bool]) -> None:
             )
 
 
+def check_programs(study: Study, evaluators: Sequence[Evaluator]) -> None:
+    """Refuse a program that is missing on a node that could get its calls.
+
+    A node that joins later, or that does not answer now, is checked by its worker before the first call.
+    """
+    asked, nodes = {}, live_nodes()
+    look = ray.remote(num_cpus=0, max_retries=0)(missing_program)
+    for name, evaluator, demand in zip(study.evaluators, evaluators, demands_of(study), strict=True):
+        if check := program_check(evaluator):
+            for node in (node for node, amounts in nodes.items() if fitting(demand, amounts)):
+                there = NodeAffinitySchedulingStrategy(node, soft=False)
+                asked[look.options(scheduling_strategy=there).remote(check)] = name
+    for reply in ray.wait(list(asked), num_returns=len(asked), timeout=_SECONDS_TO_CHECK)[0] if asked else ():
+        with suppress(RayError):
+            if fault := ray.get(reply):
+                raise study.fail(("evaluators", asked[reply], "command"), fault)
+
+
 def cluster_capacity(study: Study, nodes: Sequence[Amounts]) -> tuple[Capacity, list[str]]:
     """What can run at once on these nodes, and what the run waits for."""
-    demands, seats = demands_of(study), [spec.max_parallel for spec in study.evaluators.values()]
+    demands, seats = demands_of(study), [spec.backend_seats for spec in study.evaluators.values()]
     capacity = capacity_on(nodes, demands, seats, study.workers)
     waiting = [
         f"Waiting for a node with {describe(demand)}, for evaluator '{name}' {_the_most(demand, nodes)}."
         for name, demand, limit in zip(study.evaluators, demands, capacity.limits, strict=True)
-        if limit == 0
+        if limit == 0 and not study.evaluators[name].queue
     ]
     return capacity, waiting
 

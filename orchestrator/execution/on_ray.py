@@ -49,6 +49,7 @@ class RayBackend(Backend):
         super().__init__()
         self._study, self._search_spec, self._say = study, search_spec, say
         nodes.check_demands(study, lambda: not private and has_autoscaler())
+        nodes.check_programs(study, evaluators)
         self._requests = None if private else NodeRequests(study, nodes.demands_of(study))
         self._calls: Sequence[int] = [0] * len(evaluators)
         self._run = uuid.uuid4().hex
@@ -129,7 +130,8 @@ class RayBackend(Backend):
         self._running.pop(call, None)
         error = future.exception()
         if error is None:
-            self.inbox.put(pickle.loads(future.result()))
+            reply = pickle.loads(future.result())
+            self.inbox.put(BackendFailed(call, reply) if isinstance(reply, str) else reply)
         elif isinstance(error, RayTaskError | RuntimeEnvSetupError) and not _is_rays_own(error):
             self.inbox.put(BackendFailed(call, f"a worker could not make a call:\n{error}"))
         else:

@@ -1,5 +1,6 @@
 """Holds the evolutionary loop, in a Ray actor or in the driver, and rebuilds it from the journal."""
 
+import math
 import time
 from collections.abc import Sequence
 from importlib import import_module
@@ -30,14 +31,17 @@ class SearchHost:
         self._threads = blas_controller()
         self._seconds_to_snapshot = _SECONDS_BETWEEN_SNAPSHOTS
         self._notes_sent = 0
+        self._added = dict(replay_log.added)
         with self._threads.limit(limits=1):
             self._rebuild(replay_log)
+            self._take_added(math.inf)
 
     def answer(self, query: SearchQuery) -> SearchReply:
         """Tell the search the outcomes, and ask it for calls."""
         with self._threads.limit(limits=1):
             began = time.perf_counter()
-            orders = self._ask(query)
+            self._added |= query.added
+            orders = self._ask(query, math.inf)
             seconds = time.perf_counter() - began
         search = self._search
         notes = search.algorithm.notes[self._notes_sent :]
@@ -49,7 +53,7 @@ class SearchHost:
     def _rebuild(self, replay_log: ReplayLog) -> None:
         steps = replay_log.steps[self._start(replay_log) :]
         if sum(query.ask.seconds for query, _ in steps) <= replay_log.replay_seconds:
-            if all(self._ask(query) == orders for query, orders in steps):
+            if all(self._ask(query, _last_design(orders)) == orders for query, orders in steps):
                 return
             # The replay asked for different calls (another release or machine), so restore the journal's
             # calls without asking.
@@ -67,10 +71,14 @@ class SearchHost:
                 search_spec.seed,
                 replay_log.allowance,
             )
+            self._search.earlier_designs, first = replay_log.revision.designs, replay_log.revision.asks
             for x, y in replay_log.imported:
                 self._search.add_measured(x, y)
+            if first:
+                self._restore(replay_log.steps[:first])
+                self._search.restart_stop_rules()
         self._search.surrogates.fitter = self._fitter
-        return first or 0
+        return first
 
     def _load(self, replay_log: ReplayLog) -> int | None:
         if replay_log.snapshot is None:
@@ -87,6 +95,7 @@ class SearchHost:
     def _restore(self, steps: Sequence[tuple[SearchQuery, list[Order]]]) -> None:
         for query, orders in steps:
             self._tell(query)
+            self._take_added(_last_design(orders))
             for order in orders:
                 self._search.restore(order)
 
@@ -95,9 +104,17 @@ class SearchHost:
         # Sorted by call number, because the order in which calls end differs from run to run.
         for observation in sorted(query.observations):
             self._search.tell(observation.design, observation.evaluator, observation.values, observation.ran)
+        for design, evaluator in query.dropped:
+            self._search.history.forget_call(design, evaluator)
 
-    def _ask(self, query: SearchQuery) -> list[Order]:
+    def _take_added(self, last_row: float) -> None:
+        """The journal does not say at which query a design was added, so a replay adds it when it must."""
+        while (row := len(self._search.history)) in self._added and row <= last_row:
+            self._search.add_measured(*self._added[row])
+
+    def _ask(self, query: SearchQuery, last_added_row: float) -> list[Order]:
         self._tell(query)
+        self._take_added(last_added_row)
         return self._search.ask(calls=unlimited(query.ask.calls), requests=unlimited(query.ask.requests))
 
     def _snapshot(self, next_query: int, seconds: float) -> bytes | None:
@@ -112,6 +129,10 @@ class SearchHost:
         took = time.perf_counter() - began
         self._seconds_to_snapshot = max(_SECONDS_BETWEEN_SNAPSHOTS, took / _SNAPSHOT_SHARE_OF_TIME)
         return snapshot
+
+
+def _last_design(orders: Sequence[Order]) -> int:
+    return max((order.design for order in orders), default=-1)
 
 
 def blas_controller() -> ThreadpoolController:

@@ -16,6 +16,7 @@ from evaluators.call import Design, Measured, Outcome
 from orchestrator.analysis.result import Result, result_of, write_result
 from orchestrator.errors import InputError
 from orchestrator.execution.search_host import SearchHost
+from orchestrator.run.added_designs import take_added
 from orchestrator.run.call_queue import CallQueue
 from orchestrator.run.preparation import prepare_run
 from orchestrator.run.replay import read_replay_log
@@ -189,6 +190,7 @@ class AskTell:
         if now - self._origin >= (self._study.budget.time or math.inf):
             self._stop_reason = None if call_queue.in_flight else StopReason.BUDGET
             return []
+        take_added(self._record.folder, self._record.layout, call_queue, self._journal, now)
         shortfall = count - sum(map(len, call_queue.ready))
         batch, snapshot = self._study.mode == "batch", None
         while shortfall > 0 and not (batch and call_queue.pending):

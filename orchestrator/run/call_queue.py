@@ -20,6 +20,8 @@ from orchestrator.storage.reader import RunRecord
 from orchestrator.storage.writer import Journal
 from orchestrator.study.formula import UNDEFINED
 
+_OUTSIDE = "its design is outside the new bounds"
+
 
 class CallQueue:
     """A call goes from waiting for its prerequisites to ready, in flight and ended. The caller commits.
@@ -40,9 +42,12 @@ class CallQueue:
         self._journal, self._computed = journal, computed
         self._budget, self._layout, self._task = record.study.budget, record.layout, record.layout.task
         self._x: list[Floats | tuple[float, ...]] = list(record.x)
-        self._imported = record.imported_y
+        self._given, self._outside = dict(record.given), set(np.flatnonzero(record.outside).tolist())
+        self._added: dict[int, tuple[Floats, Floats]] = {}
+        #: Prerequisites whose files are gone, of which the search has not yet been told.
+        self.dropped: list[tuple[int, int]] = []
         self._repeats = {row: record.design_of(row) for row in record.repeats}
-        self._calls, self._outcomes = len(record.calls), len(record.outcomes)
+        self._calls, self._outcomes = len(record.calls), record.outcome_count
         asks = record.asks()
         self._asks = len(asks)
         self._notes = {text for _, text in record.notes}
@@ -105,7 +110,24 @@ class CallQueue:
             allowance.workers,
             0.0,
         )
-        return SearchQuery(ask, list(self.new_observations), allowance.call_seconds)
+        observations = list(self.new_observations)
+        return SearchQuery(ask, observations, allowance.call_seconds, dict(self._added), list(self.dropped))
+
+    def add_designs(self, x: Floats, y: Floats) -> list[int]:
+        """Record those of a user's designs that are new, and return their rows. No query may be open."""
+        known, first = {tuple(values) for values in self._x}, len(self._x)
+        for values, outputs in zip(map(tuple, x.tolist()), y, strict=True):
+            if values not in known:
+                known.add(values)
+                row = len(self._x)
+                self._x.append(values)
+                self._given[row], self._added[row] = outputs, (np.array(values), outputs)
+                self._journal.add_design(row, values, outputs)
+        return list(range(first, len(self._x)))
+
+    def designs_in_use(self) -> set[int]:
+        """Those with a pending call, or with an outcome that the search has yet to act on."""
+        return {design for design, _ in self.pending} | {new.design for new in self.new_observations}
 
     def accept(self, query: SearchQuery, reply: SearchReply, now: float) -> None:
         """Record a query and its reply, and queue the reply's calls."""
@@ -127,6 +149,7 @@ class CallQueue:
         self._journal.add_ask(query.ask._replace(seconds=reply.seconds), calls)
         self._asks += 1
         del self.new_observations[: len(query.observations)]
+        self._added, self.dropped = {}, []
         for call in calls:
             self.pending[call.design, call.evaluator] = call
             self._enqueue(call, now)
@@ -157,14 +180,20 @@ class CallQueue:
         self._call_times.add(call, row)
         return self._close(call, row)
 
-    def requeue(self, number: int, cause: str, now: float) -> None:
-        """Record an attempt as lost, and put its call back at the front of the queue."""
+    def requeue(self, number: int, cause: str | None, now: float) -> None:
+        """Put a call back at the front of the queue. With a `cause`, its attempt is recorded as lost."""
         call, started = self.in_flight.pop(number)
-        row = OutcomeRow(self._outcomes, number, stored.LOST, started, max(now, started), None, None, cause)
-        self._journal.add_outcome(row)
+        if cause is not None:
+            row = OutcomeRow(
+                self._outcomes, number, stored.LOST, started, max(now, started), None, None, cause
+            )
+            self._journal.add_outcome(row)
+            self._outcomes += 1
         self._journal.set_started(number, None)
-        self._outcomes += 1
-        self.ready[self.evaluator_of(call)].appendleft(call)
+        if call.design in self._outside:
+            self._skip(call, _OUTSIDE, now)
+        else:
+            self.ready[self.evaluator_of(call)].appendleft(call)
 
     def note(self, text: str, now: float) -> bool:
         """Record a message unless the run has it already, and say whether it is new."""
@@ -176,14 +205,12 @@ class CallQueue:
 
     def _enqueue(self, call: CallRow, now: float) -> None:
         source, design = self._task.evaluators[call.evaluator], call.design
+        if design in self._outside:
+            return self._skip(call, _OUTSIDE, now)
         for need in source.needs:
             is_known = (design, need) in self._prerequisites or (design, need) in self.pending
             if not is_known and not (source.is_formula and self._is_imported(design, need, source)):
-                cause = f"its prerequisite {self._layout.sources[need].label} failed"
-                row = OutcomeRow(self._outcomes, call.id, stored.SKIPPED, now, now, None, None, cause)
-                self._journal.add_outcome(row)
-                self._close(call, row)
-                return
+                return self._skip(call, f"its prerequisite {self._layout.sources[need].label} failed", now)
         if any((design, need) in self.pending for need in source.needs):
             self._waiting.setdefault(design, []).append(call)
         elif source.is_formula:
@@ -191,16 +218,21 @@ class CallQueue:
         else:
             self.ready[self.evaluator_of(call)].append(call)
 
+    def _skip(self, call: CallRow, cause: str, now: float) -> None:
+        row = OutcomeRow(self._outcomes, call.id, stored.SKIPPED, now, now, None, None, cause)
+        self._journal.add_outcome(row)
+        self._close(call, row)
+
     def _is_imported(self, design: int, need: int, formula: Source) -> bool:
         """Whether a warm start gave all that the formula reads of one evaluator."""
         columns = np.intersect1d(self._task.evaluators[need].outputs, formula.reads or ())
-        return design < len(self._imported) and not np.isnan(self._imported[design, columns]).any()
+        return design in self._given and not np.isnan(self._given[design][columns]).any()
 
     def _compute(self, call: CallRow, now: float) -> None:
         sources, design = self._task.evaluators, call.design
         y = np.full(len(self._task.owner), np.nan)
-        if design < len(self._imported):
-            y[:] = self._imported[design]
+        if design in self._given:
+            y[:] = self._given[design]
         for need in sources[call.evaluator].needs:
             if known := self._prerequisites.get((design, need)):
                 y[list(sources[need].outputs)] = known.values
@@ -225,5 +257,8 @@ class CallQueue:
         return observation
 
     def _remember(self, observation: Observation) -> None:
-        if observation.values is not None and observation.evaluator in self._is_needed:
+        if observation.values is None:
+            # It may have been done before, and have run again for its files.
+            self._prerequisites.pop((observation.design, observation.evaluator), None)
+        elif observation.evaluator in self._is_needed:
             self._prerequisites[observation.design, observation.evaluator] = observation

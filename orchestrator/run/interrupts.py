@@ -29,6 +29,13 @@ class Interrupts:
             for number, handler in before.items():
                 signal.signal(number, signal.SIG_DFL if handler is None else handler)
 
+    def stop_at_once(self) -> None:
+        """From another thread: act as the second signal does, if the handlers are installed."""
+        main = threading.main_thread().ident
+        if main is not None and signal.getsignal(signal.SIGINT) == self._handle:
+            self.on_first = None
+            signal.pthread_kill(main, signal.SIGINT)
+
     def _handle(self, number: int, frame: FrameType | None) -> None:
         stop_cleanly, self.on_first = self.on_first, None
         if stop_cleanly is None:

@@ -16,14 +16,18 @@ from orchestrator.execution.base import Backend
 from orchestrator.execution.capacity import capacity_for
 from orchestrator.execution.connection import cluster_address, connect
 from orchestrator.execution.inline import InlineBackend
+from orchestrator.execution.job_plans import check_queues, job_plans, with_jobs
 from orchestrator.execution.machine import usable_cpus
 from orchestrator.run.coordinator import Coordinator, Stop
 from orchestrator.run.interrupts import Interrupts
 from orchestrator.run.preparation import PreparedRun, prepare_run
 from orchestrator.run.progress import Progress
+from orchestrator.run.request_watch import watching_requests
+from orchestrator.run.steering import cancel_run_jobs
 from orchestrator.storage.folder import STUDY, persistent_path
 from orchestrator.storage.format import StopReason
 from orchestrator.storage.reader import RunRecord
+from orchestrator.storage.requests import STOP_NOW, requested
 from orchestrator.storage.writer import Journal
 from orchestrator.study import Study, load_study
 from orchestrator.study.building import build_evaluators, study_files
@@ -101,6 +105,7 @@ def _run(
     # On a cluster a solver may well be installed on the workers alone.
     local = not on_ray or cluster_address(address) is None
     evaluators = list(build_evaluators(study, isolate=on_ray, check_programs=local).values())
+    check_queues(study)
     watched, interrupts = study_files(study, guessed=False), Interrupts()
     with ExitStack() as stack:
         stack.enter_context(interrupts.installed())
@@ -117,8 +122,11 @@ def _run(
             backend = running.enter_context(_backend(prepared, evaluators, address, display.say))
             record, journal = stack.enter_context(prepared.open_leg(study_files(study)))
             display.say(f"{_start_message(record, backend)} Run folder: {prepared.folder}")
-            stop, at_once = _coordinate(record, journal, backend, interrupts, display.say)
+            stop, at_once = _coordinate(record, journal, backend, evaluators, interrupts, display.say)
             result = _end_leg(record, journal, backend, stop)
+        if STOP_NOW in requested(prepared.folder):
+            at_once = False
+            cancel_run_jobs(prepared.folder)
         # Print the summary first, so that it can be read while the last data goes to MLflow.
         _show(["", *summary_lines(record, result)], visible)
         _show([] if at_once else tracker.finish(), visible)
@@ -146,7 +154,7 @@ def _backend(
             if any(isinstance(spec.python, str) for spec in study.evaluators.values()):
                 stack.enter_context(chdir(study.folder))
             capacity = capacity_for(
-                study.workers or 1, [spec.max_parallel for spec in study.evaluators.values()]
+                study.workers or 1, [spec.backend_seats for spec in study.evaluators.values()]
             )
             yield stack.enter_context(closing(InlineBackend(prepared.search_spec, evaluators, capacity)))
             return
@@ -165,7 +173,7 @@ def _start_message(record: RunRecord, backend: Backend) -> str:
     study = record.study
     made, workers = (
         counted(sum(record.layout.by_evaluator(record.charged).values()), "call"),
-        backend.capacity().workers,
+        with_jobs(backend.capacity(), job_plans(study), study.workers).workers,
     )
     verb = "Running" if len(record.legs) == 1 else f"Resuming, after {made},"
     room = f"up to {workers} at once" if workers else "no worker yet"
@@ -176,13 +184,19 @@ def _start_message(record: RunRecord, backend: Backend) -> str:
 
 
 def _coordinate(
-    record: RunRecord, journal: Journal, backend: Backend, interrupts: Interrupts, say: Callable[[str], None]
+    record: RunRecord,
+    journal: Journal,
+    backend: Backend,
+    evaluators: Sequence[Evaluator],
+    interrupts: Interrupts,
+    say: Callable[[str], None],
 ) -> tuple[Stop, bool]:
     """Run the coordinator. Return why it stopped, and whether a second signal stopped it at once."""
     try:
-        coordinator = Coordinator(record, journal, backend, say)
+        coordinator = Coordinator(record, journal, backend, say, evaluators)
         interrupts.on_first = coordinator.interrupt
-        return coordinator.run(), False
+        with watching_requests(record.folder, coordinator, interrupts):
+            return coordinator.run(), False
     except KeyboardInterrupt:
         # The signal may have interrupted a step, so go back to the last commit, which is consistent.
         journal.discard()

@@ -20,6 +20,7 @@ from orchestrator.analysis.formatting import counted
 from orchestrator.errors import InputError, RunError
 from orchestrator.execution.messages import SearchSpec, unlimited
 from orchestrator.run.failure_values import failure_mask, first_failure
+from orchestrator.run.revising import revision_of
 from orchestrator.run.warm_start import read_warm_start
 from orchestrator.storage.folder import (
     DAMAGED_JOURNAL,
@@ -33,8 +34,9 @@ from orchestrator.storage.folder import (
 )
 from orchestrator.storage.reader import RunRecord
 from orchestrator.storage.repair import repair_in_place
+from orchestrator.storage.requests import forget_stops
 from orchestrator.storage.writer import Journal
-from orchestrator.study import Layout, Study, differences, resolve_algorithm
+from orchestrator.study import Layout, Study, resolve_algorithm
 
 _COST_ROUNDING = 1e-9
 
@@ -92,11 +94,16 @@ def prepare_run(
     }
     folder = _new_folder(study) if out is None else _usable_folder(out)
     with _removed_if_unused(folder, is_new), locked(folder):
+        forget_stops(folder)
         notes = list(study.notes)
         seed = secrets.randbelow(2**31) if study.seed is None else study.seed
         if (folder / JOURNAL).exists():
             before = RunRecord(folder)
+            revision = revision_of(before, study, overrides)
             notes += _check_continuation(before, study, fingerprints, continuing)
+            setup["revisions"] = [*before.revisions, *filter(None, [revision])]
+            if revision:
+                notes.append(f"Every measurement is judged anew, as {'; '.join(revision.changes)}.")
             if repair_in_place(folder):
                 notes.append(f"{before.notes[-1][1]} The original is kept as {DAMAGED_JOURNAL}.")
             seed = before.seed
@@ -157,14 +164,7 @@ def _refusing_unwritable(folder: Path) -> Iterator[None]:
 def _check_continuation(
     before: RunRecord, study: Study, files: dict[str, str], continuing: bool
 ) -> list[str]:
-    folder, changes = before.folder, differences(before.setup["study"], study.stored())
-    if changes:
-        listed = "".join(f"\n  {change}" for change in changes)
-        carried = "; `warm_start` takes over what still holds" if np.isfinite(before.y).any() else ""
-        raise InputError(
-            f"{folder} holds a run of a different study, and was left as it is:{listed}\n"
-            f"Undo the change, or start a run in another folder{carried}."
-        )
+    folder = before.folder
     if not continuing:
         raise InputError(
             f"{folder} already holds a run of this study, and was left as it is. "

@@ -12,12 +12,13 @@ from orchestrator.storage.reader import RunRecord
 
 
 class Snapshots:
-    """Keeps the latest snapshot. It is loaded only if the run, the code and the user's files are the same."""
+    """Keeps the latest snapshot. It is loaded only for the same run, task, code and files."""
 
     def __init__(self, record: RunRecord) -> None:
         setup = record.setup
         self._path = record.folder / CACHE / "search.pickle"
-        self._stamp = hashlib.sha256(json.dumps([record.run_id, _search_code(), setup["files"]]).encode())
+        stamp = [record.run_id, _search_code(), setup["files"], len(record.revisions)]
+        self._stamp = hashlib.sha256(json.dumps(stamp).encode())
 
     def load(self) -> bytes | None:
         """The snapshot, if there is a valid one."""

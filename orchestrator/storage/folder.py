@@ -21,6 +21,12 @@ STUDY = "study"
 KEPT_CALLS = "calls"
 #: The files of prerequisites, until all that need them have run.
 HANDOVER = "handover"
+#: The files of the best designs.
+BEST = "best"
+#: A folder for each call that is a job, until its end is in the journal.
+JOBS = "jobs"
+#: What `stop` and `add` ask of the driver.
+REQUESTS = "requests"
 #: Safe to delete.
 CACHE = "cache"
 LOCK = ".lock"

@@ -9,6 +9,9 @@ unknown, in the order of the study's variables or outputs; times are seconds sin
 
 A repeat of a design is a further row of `designs` with the same values, and the `reason` of its first call
 says what it is for (see `RepeatReason`).
+
+A design has `imported` values if it came from a warm start or was added later; see `Revision` for what a
+change of the study means for the rows before it.
 """
 
 from collections.abc import Sequence
@@ -49,7 +52,7 @@ CREATE TABLE notes (id INTEGER PRIMARY KEY, time REAL NOT NULL, text TEXT NOT NU
 DONE, FAILED, TIMED_OUT = "done", "failed", "timed out"
 #: The worker or the driver died. The call is not charged and stays pending.
 LOST = "lost"
-#: A prerequisite failed, so the call never ran and is not charged.
+#: A prerequisite failed or the bounds were narrowed, so the call never ran and is not charged.
 SKIPPED = "skipped"
 CHARGED = frozenset({DONE, FAILED, TIMED_OUT})
 
@@ -83,6 +86,20 @@ class LegRow(NamedTuple):
     stop_reason: str | None
     error: str | None
     setup: str
+
+
+class Revision(NamedTuple):
+    """A change of bounds, limits, objectives, formulas or algorithm, after so many designs, asks and calls.
+
+    A leg's `setup` lists those so far. Measurements keep their meaning, as evaluators never change. Earlier
+    calls of formulas, and formulas among imported values, do not: they are ignored and computed anew.
+    """
+
+    time: float
+    designs: int
+    asks: int
+    calls: int
+    changes: list[str]
 
 
 class AskRow(NamedTuple):

@@ -3,8 +3,10 @@
 import hashlib
 import json
 import sqlite3
+from bisect import bisect_left
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
+from operator import attrgetter
 from pathlib import Path
 from typing import Any
 
@@ -16,7 +18,7 @@ from algorithms.estimates import Estimates
 from orchestrator.errors import InputError
 from orchestrator.storage import format as stored
 from orchestrator.storage.folder import JOURNAL, NO_LOCKS_ADVICE, is_running
-from orchestrator.storage.format import AskRow, CallRow, LegRow, OutcomeRow, StopReason, unpack
+from orchestrator.storage.format import AskRow, CallRow, LegRow, OutcomeRow, Revision, StopReason, unpack
 from orchestrator.storage.repair import is_damaged, repaired
 from orchestrator.study import Layout, Study
 
@@ -29,33 +31,47 @@ class RunRecord:
     """One consistent view of a journal, which `refresh` brings up to date by reading only what is new.
 
     `calls[i]` is call number i, and `outcomes` are in the order in which they were recorded. `x` (n, D) and
-    `y` (n, K), with NaN for unknown, have a row for each design or repeat; the `imported` ones (n,) come
-    first, and `imported_y` has the values that they came with. `capacity` has (time, workers), `notes`
-    (time, text). `legs` has a row for each start or resume.
+    `y` (n, K), with NaN for unknown, have a row for each design or repeat. `given` has the values of those
+    that a user brought, and `imported_y` those of the first rows, up to the search's first own design.
+    `capacity` has (time, workers), `notes` (time, text). `legs` has a row for each start or resume.
+
+    All is as the latest study sees it: a call that fails `is_current` has no outcome and is not pending.
     """
 
     study: Study
     layout: Layout
+    revisions: list[Revision]
 
     def __init__(self, folder: Path) -> None:
         self.folder = folder
         self.legs: list[LegRow] = []
-        self.calls: list[CallRow] = []
-        self.outcomes: list[OutcomeRow] = []
-        self.capacity: list[tuple[float, int]] = []
-        self.notes: list[tuple[float, str]] = []
-        #: Calls with no outcome yet, by number.
-        self.pending: dict[int, CallRow] = {}
         self._may_be_damaged = True
         with self._connect() as db:
             run_info = {key: json.loads(value) for key, value in db.execute("SELECT key, value FROM run")}
             self._read_legs(db)
         self.run_id: str = run_info["id"]
         self.seed: int = run_info["seed"]
+        self._start_anew()
+        self.refresh()
+
+    def _start_anew(self) -> None:
         task = self.layout.task
+        #: The latest revision, or one that nothing came before.
+        self.revision = self.revisions[-1] if self.revisions else Revision(0.0, 0, 0, 0, [])
+        self.calls: list[CallRow] = []
+        self.outcomes: list[OutcomeRow] = []
+        #: The number of the next outcome.
+        self.outcome_count = 0
+        self.capacity: list[tuple[float, int]] = []
+        self.notes: list[tuple[float, str]] = []
+        #: Calls with no outcome yet, by number.
+        self.pending: dict[int, CallRow] = {}
         self.x: Floats = np.empty((0, task.space.dimension))
         self.y: Floats = np.empty((0, len(task.owner)))
         self.imported_y: Floats = self.y.copy()
+        self.given: dict[int, Floats] = {}
+        #: The rows that lie outside the bounds since those were changed, (n,).
+        self.outside: Mask = np.zeros(0, dtype=bool)
         #: As in `History`: the first row of each row that repeats a design, and the rows that verify one.
         self.repeats: dict[int, int] = {}
         self.verifying: list[int] = []
@@ -65,7 +81,6 @@ class RunRecord:
         self._estimates: Estimates | None = None
         #: Charged calls of each evaluator, (E,): done, failed or timed out.
         self.charged: Ints = np.zeros(len(task.evaluators), dtype=int)
-        self.refresh()
 
     def refresh(self) -> None:
         """Read what has been committed since."""
@@ -77,6 +92,8 @@ class RunRecord:
             last = {table: db.execute(f"SELECT MAX(id) FROM {table}").fetchone()[0] for table in _GROWING}
             self._read_legs(db)
             db.rollback()
+            if self.revisions and self.revisions[-1] != self.revision:
+                self._start_anew()
 
             def new(table: str, columns: str, known: int) -> list[Any]:
                 return _rows(db, table, columns, known, last[table])
@@ -88,8 +105,11 @@ class RunRecord:
             self.verifying += {
                 call.design: None for call in calls if call.reason == RepeatReason.VERIFICATION
             }
-            self.pending.update((call.id, call) for call in calls)
-            outcomes = new("outcomes", ", ".join(OutcomeRow._fields), len(self.outcomes))
+            self.pending.update((call.id, call) for call in calls if self.is_current(call))
+            outcomes = new("outcomes", ", ".join(OutcomeRow._fields), self.outcome_count)
+            self.outcome_count += len(outcomes)
+            if self.revisions:
+                outcomes = [row for row in outcomes if self.is_current(self.calls[row[1]])]
             self._add_outcomes(list(map(OutcomeRow._make, outcomes)))
             self._add_formulas([*range(known, len(self.x)), *(self.calls[row[1]].design for row in outcomes)])
             self.capacity += new("capacity", "time, workers", len(self.capacity))
@@ -102,8 +122,27 @@ class RunRecord:
         return self._estimates
 
     def estimates_of(self, y: Floats) -> Estimates:
-        """The estimates at an earlier time, when these values (n, K) were known."""
+        """The estimates at an earlier time, when these values (n, K) were known.
+
+        A design outside the bounds counts as unmeasured, so that it is never feasible or best.
+        """
+        if len(outside := np.flatnonzero(self.outside[: len(y)])):
+            y = y.copy()
+            y[outside] = np.nan
+        return self.estimates_in_any_bounds(y)
+
+    def estimates_in_any_bounds(self, y: Floats) -> Estimates:
+        """For listing values, not for judging designs."""
         return Estimates(self.layout.task, y, self.repeats, self.verifying, len(self.imported_y))
+
+    def is_current(self, call: CallRow) -> bool:
+        """False for a call of a formula from before the latest revision."""
+        return call.id >= self.revision.calls or call.evaluator < self.layout.outputs.called
+
+    def outcomes_between(self, first: int, end: int) -> list[OutcomeRow]:
+        """Those with the numbers first to end - 1."""
+        start, stop = (bisect_left(self.outcomes, number, key=attrgetter("id")) for number in (first, end))
+        return self.outcomes[start:stop]
 
     def seed_of(self, call: int) -> int:
         """The `seed` that a call is given. It follows from the run's seed, so it need not be stored."""
@@ -115,8 +154,8 @@ class RunRecord:
 
     @property
     def imported(self) -> Mask:
-        """Whether each design came from a warm start, (n,)."""
-        return np.arange(len(self.x)) < len(self.imported_y)
+        """Whether each design came from a warm start or was added, (n,)."""
+        return np.isin(np.arange(len(self.x)), list(self.given))
 
     @property
     def setup(self) -> dict[str, Any]:
@@ -146,7 +185,7 @@ class RunRecord:
             db.execute("BEGIN")
             # Calls may have ended since the last refresh, and others have taken their workers.
             query = "SELECT call FROM outcomes WHERE id >= ? AND status != ?"
-            ended = {call for (call,) in db.execute(query, (len(self.outcomes), stored.LOST))}
+            ended = {call for (call,) in db.execute(query, (self.outcome_count, stored.LOST))}
             query = "SELECT started FROM calls WHERE id = ?"
             started = {
                 call: db.execute(query, (call,)).fetchall()[0][0]
@@ -176,20 +215,30 @@ class RunRecord:
             setup = self.setup
             self.study = Study.from_stored(setup["study"], Path(setup["folder"]))
             self.layout = Layout(self.study)
+            self.revisions = [Revision(*revision) for revision in setup.get("revisions", ())]
 
     def _add_designs(self, rows: list[tuple[bytes, bytes | None]]) -> None:
         if not rows:
             return
-        for number, (values, _) in enumerate(rows, len(self.x)):
-            key = hashlib.blake2b(values, digest_size=16).digest()
-            if (first := self._first_rows.setdefault(key, number)) != number:
-                self.repeats[number] = first
+        first, space, outputs = len(self.x), self.layout.task.space, self.layout.outputs
         x = unpack(b"".join(row[0] for row in rows)).reshape(len(rows), -1)
+        outside = np.zeros(len(x), dtype=bool)
+        if self.revisions:
+            x = space.canonical(x)
+            outside = ~space.contains(x)
+        for number, values in enumerate(x, first):
+            key = hashlib.blake2b(values.tobytes(), digest_size=16).digest()
+            if (same := self._first_rows.setdefault(key, number)) != number:
+                self.repeats[number] = same
         y = np.full((len(rows), self.y.shape[1]), np.nan)
-        if imported := [row[1] for row in rows if row[1] is not None]:
-            self.imported_y = unpack(b"".join(imported)).reshape(len(imported), -1)
-            y[: len(imported)] = self.imported_y
+        if given := [index for index, row in enumerate(rows) if row[1] is not None]:
+            measured = np.array([unpack(rows[index][1] or b"")[: outputs.measured] for index in given])
+            y[given] = values = outputs.completed(x[given], measured)
+            self.given.update(zip((first + index for index in given), values, strict=True))
+            leading = [first + index == len(self.imported_y) + rank for rank, index in enumerate(given)]
+            self.imported_y = np.vstack([self.imported_y, values[leading]])
         self.x, self.y = _extended(self.x, x), _extended(self.y, y)
+        self.outside = np.concatenate([self.outside, outside])
 
     def _add_outcomes(self, outcomes: list[OutcomeRow]) -> None:
         self.outcomes += outcomes
@@ -211,9 +260,11 @@ class RunRecord:
                 self.y[np.ix_(list(values), source.outputs)] = table
 
     def _add_formulas(self, rows: list[int]) -> None:
-        """Compute the formulas that are no objective or constraint, as the search never asks for them."""
+        """Compute the formulas that the search never asks for: those not judged, and all after a revision."""
         outputs, task, changed = self.layout.outputs, self.layout.task, np.unique(np.array(rows, dtype=int))
-        columns = np.setdiff1d(np.arange(outputs.measured, len(task.owner)), task.judged_outputs)
+        columns = np.arange(outputs.measured, len(task.owner))
+        if not self.revisions:
+            columns = np.setdiff1d(columns, task.judged_outputs)
         if rows and len(columns):
             self.y[np.ix_(changed, columns)] = outputs.calculator(self.x[changed], self.y[changed], columns)
 

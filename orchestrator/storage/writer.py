@@ -62,9 +62,10 @@ class Journal:
         with suppress(OSError):
             self._reserve.write_bytes(bytes(min(_RESERVE_BYTES, shutil.disk_usage(folder).free // 4)))
 
-    def add_design(self, design: int, x: Sequence[float]) -> None:
-        """Record a new design."""
-        self._buffer("INSERT INTO designs VALUES (?, ?, NULL)", design, pack(x))
+    def add_design(self, design: int, x: Sequence[float], imported: Floats | None = None) -> None:
+        """Record a new design, with the values that it came with if a user added it."""
+        values = None if imported is None else pack(imported)
+        self._buffer("INSERT INTO designs VALUES (?, ?, ?)", design, pack(x), values)
 
     def add_ask(self, ask: AskRow, calls: Iterable[CallRow]) -> None:
         """Record a query to the search, and the calls in its reply."""

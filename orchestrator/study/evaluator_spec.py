@@ -22,10 +22,11 @@ from pydantic import (
 from evaluators.failure_values import FailureValues
 from orchestrator.study.cases import listed_cases
 from orchestrator.study.fields import Number
+from orchestrator.study.queue_spec import QueueSpec
 from orchestrator.study.reader_spec import ReaderSpec, Regex, Text, as_list, as_text, is_inside
 from orchestrator.study.units import Duration, Size, parse_duration
 
-_COMMAND_KEYS = ("templates", "dakota", "fail_on", "exit_codes")
+_COMMAND_KEYS = ("templates", "dakota", "fail_on", "watch", "exit_codes")
 _DELAY_KEYS = {
     "fixed": {"mean"},
     "uniform": {"low", "high"},
@@ -116,8 +117,11 @@ class Keep(_Keys):
     count: Annotated[int, Field(ge=1)] | None = None
     """The most folders; 20 by default for failed calls."""
     size: Size = 10**9
-
     """The most bytes, or a size such as 10GB."""
+    best: Size | None = None
+    """The most bytes for the files of the best designs: 1GB by default, and 0 with `calls: none`."""
+    handover: Size = 10**10
+    """The most bytes for files that wait for the evaluators that need them."""
 
     @model_validator(mode="before")
     @classmethod
@@ -127,9 +131,11 @@ class Keep(_Keys):
         return {"calls": keys} if isinstance(keys, str) else keys
 
     @model_validator(mode="after")
-    def _bound_failures(self) -> Self:
+    def _defaults(self) -> Self:
         if self.count is None and self.calls == "failed":
             self.count = 20
+        if self.best is None:
+            self.best = 0 if self.calls == "none" else 10**9
         return self
 
 
@@ -221,7 +227,9 @@ class EvaluatorSpec(_Keys):
     dakota: DakotaSpec | None = None
     """Exchange parameters and results as a Dakota analysis driver does."""
     fail_on: Regex | None = None
-    """A regular expression that marks a failed call when the program prints it."""
+    """A regular expression that ends a call as failed when the program prints it."""
+    watch: Names = []
+    """Log files, or patterns of them, in which `fail_on` is looked for too."""
     exit_codes: Annotated[list[int], BeforeValidator(as_list), Field(min_length=1)] = [0]
     """The exit statuses of a good call."""
     failure_values: Numbers | dict[Text, Numbers] = []
@@ -244,6 +252,8 @@ class EvaluatorSpec(_Keys):
     """What one call occupies: cpus, gpus, memory and Ray custom resources."""
     max_parallel: Annotated[int, Field(ge=1)] | None = None
     """The most calls of this evaluator at once, such as licence seats."""
+    queue: QueueSpec | None = None
+    """Makes each call a job that outlives the driver: slurm, pbs, lsf or local."""
     keep: Keep = Field(default_factory=Keep)
     """Which calls leave their folder in the run."""
     delay: DelaySpec | None = None
@@ -254,6 +264,11 @@ class EvaluatorSpec(_Keys):
     def output_names(self) -> tuple[str, ...]:
         """In the order written. Empty for an evaluator that only makes files for others."""
         return tuple(self.outputs)
+
+    @property
+    def backend_seats(self) -> int | None:
+        """The most calls at once on the backend's workers: none if they are jobs."""
+        return 0 if self.queue else self.max_parallel
 
     @property
     def failures(self) -> FailureValues:
@@ -337,6 +352,8 @@ class EvaluatorSpec(_Keys):
             for key in _COMMAND_KEYS:
                 if getattr(self, key) != type(self).model_fields[key].default:
                     raise ValueError(f"`{key}` belongs to an evaluator with a `command`")
+        if self.watch and not self.fail_on:
+            raise ValueError("`watch` names the files in which to look for `fail_on`, which is not given")
         if vectors and (self.dakota or self.problem):
             source = "a Dakota driver" if self.dakota else "a problem"
             raise ValueError(f"{source} gives one number for each output, so {vectors[0]!r} takes no `size`")

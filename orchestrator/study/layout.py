@@ -153,13 +153,17 @@ class _Entry:
 
     def __init__(self, spec: VariableSpec) -> None:
         self.variable, self._step, self.when = spec.coordinate(), spec.step, spec.when
+        self._is_whole = spec.type == "int"
         choices = spec.allowed
         numbers: Iterable[Any] = range(len(choices)) if spec.is_label else choices
         self.numbers = dict(zip(choices, map(float, numbers), strict=True))
         self._values = {number: choice for choice, number in self.numbers.items()}
 
     def value(self, number: float) -> Any:
-        return self._values[number] if self._values else round(number)
+        if number in self._values:
+            return self._values[number]
+        # With steps, it is a value from before the bounds were changed.
+        return round(number) if self._is_whole else number
 
     def number(self, value: Any) -> float:
         low, high = self.variable.low, self.variable.high

@@ -13,8 +13,8 @@ from orchestrator.study.reading.document import Document
 from orchestrator.study.reading.error_messages import shown
 from orchestrator.study.study import Study
 
-_SHORT_FORMS = {"algorithm": "name", "problem": "name", "objectives": "goal"}
-_TEXT_KEYS = {"command", "env", "files", "templates", "needs", "passes", "fail_on"}
+_SHORT_FORMS = {"algorithm": "name", "problem": "name", "objectives": "goal", "queue": "scheduler"}
+_TEXT_KEYS = {"command", "env", "files", "templates", "needs", "passes", "fail_on", "watch"}
 _READER_TEXT_KEYS = {"file", "regex", "json", "after", "until"}
 
 
@@ -64,7 +64,9 @@ def _keep_text_as_typed(document: Document) -> None:
         match keys:
             case ("evaluators", _, key, *inner) if key in _TEXT_KEYS:
                 is_text = bool(inner) or document.get(keys) is not None
-            case ("evaluators", _, "outputs", int()):
+            case ("evaluators", _, "queue", "account" | "partition"):
+                is_text = document.get(keys) is not None
+            case ("evaluators", _, "outputs", int()) | ("evaluators", _, "queue", "options", int()):
                 is_text = True
             case ("evaluators", _, "outputs", _, key):
                 is_text = key in _READER_TEXT_KEYS and document.get(keys) is not None

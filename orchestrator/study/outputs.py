@@ -117,6 +117,12 @@ class Outputs:
         formulas = self.calculator(x, y, np.arange(self.measured, len(self.names)))
         return np.hstack([y[:, : self.measured], formulas])
 
+    def completed(self, x: Floats, measured: Floats) -> Floats:
+        """y (n, K) from its measured columns. A design with no value gets no formula either."""
+        y = self.with_formulas(x, measured)
+        y[np.isnan(y[:, : self.measured]).all(axis=1)] = np.nan
+        return y
+
     @cached_property
     def formulas_of_variables(self) -> list[str]:
         """The formulas that read no output."""

@@ -4,6 +4,7 @@ import json
 from typing import Any
 
 from orchestrator.analysis.formatting import amount, duration
+from orchestrator.analysis.study_text import revision_lines
 from orchestrator.analysis.trace import first_study
 from orchestrator.storage.reader import RunRecord
 from orchestrator.tracking.keys import safe_keys
@@ -52,6 +53,7 @@ def tags(record: RunRecord) -> dict[str, str]:
         "workers": record.study.workers or "what the cluster holds",
         "orchestrator.version": record.setup.get("version", "unknown"),
     }
+    values |= {f"change.{number}": line for number, line in enumerate(revision_lines(record), 1)}
     return {key: _text(value) for key, value in values.items()}
 
 

@@ -70,7 +70,10 @@ class MlflowSync:
 
     def send_progress(self) -> None:
         """Send the params, tags, metrics and status that the store lacks."""
+        revision = self.record.revision
         self.record.refresh()
+        if self.record.revision != revision:
+            self._series, self._samples = MetricSeries(self.record), []
         self._samples += self._series.new_samples()
         is_idle = (
             self._sent == self._position and time.monotonic() - self._checked < _SECONDS_BETWEEN_IDLE_CHECKS
@@ -135,7 +138,7 @@ class MlflowSync:
     @property
     def _position(self) -> str:
         record = self.record
-        return f"leg {len(record.legs)}, {len(record.outcomes)} outcomes, {self._stop_reason}"
+        return f"leg {len(record.legs)}, {record.outcome_count} outcomes, {self._stop_reason}"
 
     @property
     def _end_time(self) -> int:

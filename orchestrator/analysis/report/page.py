@@ -1,13 +1,12 @@
 """Renders the report as one self-contained HTML page, with no scripts."""
 
 import base64
-from datetime import UTC, datetime
 from importlib import resources
 
 import jinja2
 from matplotlib.figure import Figure
 
-from orchestrator.analysis.formatting import counted, duration, printable
+from orchestrator.analysis.formatting import clock, counted, duration, printable
 from orchestrator.analysis.noise_text import broken_limits, output_text
 from orchestrator.analysis.progress_summary import progress_summary
 from orchestrator.analysis.report import drawing
@@ -24,7 +23,7 @@ from orchestrator.analysis.report.questions import (
     variables,
     workers,
 )
-from orchestrator.analysis.study_text import study_text
+from orchestrator.analysis.study_text import revision_lines, study_text
 from orchestrator.analysis.summary import skipped_calls
 from orchestrator.storage.format import StopReason
 from orchestrator.storage.reader import RunRecord
@@ -90,7 +89,7 @@ def _about(record: RunRecord) -> list[str]:
         counted(task.space.dimension, "variable"),
         counted(len(task.objectives), "objective"),
         counted(len(record.study.constraints), "constraint"),
-        f"as of {datetime.fromtimestamp(record.legs[-1].ended, UTC):%Y-%m-%d %H:%M} UTC",
+        f"as of {clock(record.legs[-1].ended)}",
     ]
 
 
@@ -115,7 +114,7 @@ def _tiles(data: ReportData) -> list[tuple[str, str, str]]:
         f", {int(data.estimates.feasible.sum()):,} {'shown ' * bool(data.estimates.noisy.any())}feasible"
         * bool(data.task.constraints)
     )
-    designs += f", {len(record.imported_y):,} imported" * bool(len(record.imported_y))
+    designs += f", {len(record.given):,} imported" * bool(record.given)
     tiles = [
         found,
         ("Budget spent", percent(now.share), now.budget),
@@ -130,9 +129,15 @@ def _tiles(data: ReportData) -> list[tuple[str, str, str]]:
 
 
 def _appendix(record: RunRecord) -> list[Listing]:
-    notes = "\n".join(text for _, text in record.notes[-_MOST_NOTES:])
+    notes = "\n".join(f"{clock(when)}  {text}" for when, text in record.notes[-_MOST_NOTES:])
+    changes = "\n".join(revision_lines(record))
+    listings = (
+        ("Changes to the study", changes),
+        ("Notes of the run", notes),
+        ("The study", study_text(record)),
+    )
     return [
         Listing(title, text if len(text) <= _LONGEST_LISTING else f"{text[:_LONGEST_LISTING]}\n…")
-        for title, text in (("Notes of the run", notes), ("The study", study_text(record)))
+        for title, text in listings
         if text
     ]

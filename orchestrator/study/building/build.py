@@ -3,6 +3,7 @@
 import uuid
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
 
 from evaluators.call import Evaluator
@@ -22,13 +23,15 @@ def build_evaluators(
 
     `isolate` runs Python functions in a child process. Without `check_programs`, programs are not looked for
     and Python files are not imported, because the calls run on other machines. `verbose` has every call
-    return its folder and what it printed.
+    return its folder and what it printed. An evaluator with a `queue` is always isolated and checked, as its
+    jobs start from this machine.
     """
     options = Options(uuid.uuid4().hex, isolate, check_programs, verbose)
     evaluators = {}
     for name, spec in study.evaluators.items():
         with _locating_errors(study, name):
-            evaluators[name] = _plan(study, name).build(options)
+            own = replace(options, isolate=True, check_programs=True) if spec.queue else options
+            evaluators[name] = _plan(study, name).build(own)
         if spec.delay is not None:
             delay = Delay(spec.delay.distribution, spec.delay.parameters)
             evaluators[name] = Delayed(evaluators[name], delay, spec.timeout)
@@ -52,6 +55,15 @@ def study_files(study: Study, *, guessed: bool = True) -> list[Path]:
             plan = _plan(study, name)
             files.update(plan.essential, plan.guessed if guessed else ())
     return sorted(path for path in files if path.is_relative_to(study.folder) and path.is_file())
+
+
+def template_names(study: Study) -> set[str]:
+    """The names that the study's commands and templates use."""
+    names: set[str] = set()
+    for name in (name for name, spec in study.evaluators.items() if spec.command is not None):
+        with _locating_errors(study, name):
+            names |= CommandPlan(study, name).names_used()
+    return names
 
 
 def _plan(study: Study, name: str) -> Plan:

@@ -10,6 +10,7 @@ from algorithms.arrays import Floats
 from evaluators.call import Call, Evaluator, Outcome
 from evaluators.command.dakota import Dakota
 from evaluators.command.evaluator import Command
+from evaluators.command.program_check import ProgramCheck
 from evaluators.command.recipe import CALL_NAMES, DESIGN_FILE, OUTPUTS_FILE, DakotaCall, Recipe
 from evaluators.errors import CallError, SetupError
 from evaluators.folders.bundle import gather, pack
@@ -55,8 +56,12 @@ class CommandPlan(Plan):
                 "for each output"
             )
         recipe = None if spec.command is None else self.recipe()
-        if recipe is not None:
-            self._try(recipe, options)
+        programs = None if recipe is None else self._try(recipe)
+        if programs and options.check_programs and (fault := programs.fault()):
+            raise SetupError(fault, "command")
+        for index, pattern in enumerate(spec.watch):
+            if not is_inside(pattern):
+                raise SetupError(f"{pattern!r} must be a path inside the call's folder", "watch", index)
         bundle = pack(self._files, self._programs.scripts) if self._files else None
         rules = self.folder_rules(options)
         exit_codes = tuple(spec.exit_codes)
@@ -71,7 +76,16 @@ class CommandPlan(Plan):
             rules,
             options.verbose,
             spec.failures,
+            tuple(spec.watch),
+            # Only a job on several nodes reads files that another machine wrote.
+            spec.queue.file_seconds if spec.queue and spec.queue.may_span_nodes else 0.0,
+            None if options.check_programs else programs,
         )
+
+    def names_used(self) -> set[str]:
+        """The names in the command, its environment and its templates."""
+        templates = self.recipe().templates
+        return set[str]().union(*map(templates.free_names, templates.sources))
 
     def _deck(self, target: str, source: str) -> str:
         if not is_inside(target):
@@ -129,8 +143,8 @@ class CommandPlan(Plan):
         outputs = self.spec.output_names
         return Dakota(order, continuous, outputs, driver, tuple(keys.components), keys.format)
 
-    def _try(self, recipe: Recipe, options: Options) -> None:
-        """Check the names in the templates, render them for one design, and look for the programs."""
+    def _try(self, recipe: Recipe) -> ProgramCheck | None:
+        """Check the names in the templates, render them for one design, and list the programs."""
         specs = self.study.evaluators
         layout = Layout(self.study)
         call = self.trial_call(layout, layout.task.space.from_unit(np.full(len(layout.columns), 0.5)))
@@ -148,16 +162,18 @@ class CommandPlan(Plan):
             # A formula that is undefined for this one design must not stop the checks.
             sizes = {name: layout.outputs.by_name[name] for name in formulas}
             ones = {name: output.value(np.ones(len(layout.output_names))) for name, output in sizes.items()}
-            launch = recipe.launch(replace(call, formulas=ones | dict(call.formulas)))
+            call = replace(call, formulas=ones | dict(call.formulas))
+            launch = recipe.launch(call)
         except CallError as error:
             # A division by zero, or a number too wide for its field, may be this one design's fault.
             cause = error.__cause__
             if isinstance(cause, ArithmeticError) or re.search("math domain|does not fit", str(cause)):
-                return
+                return None
             raise SetupError(str(error), *self._sources.keys_of(str(error))) from None
-        if options.check_programs:
-            in_folder = {*self._files, *self._decks}
-            self._programs.check(launch, in_folder, others_may_come=bool(call.needed))
+        required = self._programs.required(
+            launch, {*self._files, *self._decks}, others_may_come=bool(call.needed)
+        )
+        return ProgramCheck(recipe, call, tuple(required))
 
 
 def _reader(name: str, spec: ReaderSpec) -> Reader:

@@ -40,7 +40,10 @@ class Plan(ABC):
         passes = None if self.spec.passes is None else tuple(self.spec.passes)
         if options.verbose:
             return FolderRules("all", passes=passes if is_needed else ())
-        return FolderRules(self.spec.keep.calls, self.spec.keep.size, passes if is_needed else ())
+        keep = self.spec.keep
+        # A job's folder is in the run folder already, and is moved whole.
+        best_bytes = 0 if self.spec.queue else keep.best or 0
+        return FolderRules(keep.calls, keep.size, passes if is_needed else (), best_bytes)
 
 
 @contextmanager

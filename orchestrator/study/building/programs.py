@@ -3,15 +3,14 @@
 import os
 import re
 import shlex
-import shutil
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
 from itertools import pairwise
 from pathlib import Path
 
-from evaluators.command.evaluator import search_path
+from evaluators.command.program_check import Required
 from evaluators.command.recipe import Launch
 from evaluators.command.shell import is_shell, simple_commands
-from evaluators.errors import SetupError, hint
+from evaluators.errors import SetupError
 from evaluators.folders.bundle import missing, normal
 from evaluators.python.sources import local_imports, small_file
 from evaluators.reading.text import open_text
@@ -48,9 +47,10 @@ class Programs:
                 ):
                     self._bundle(word, is_run=word == words[0] or word == _script(words))
 
-    def check(self, launch: Launch, in_folder: Collection[str], *, others_may_come: bool) -> None:
-        """Refuse a program or a script that will not be there. `in_folder` has the files of a call."""
-        path = search_path(launch.env.get("PATH", os.environ.get("PATH", os.defpath)), Path(os.devnull))
+    def required(
+        self, launch: Launch, in_folder: Collection[str], *, others_may_come: bool
+    ) -> Iterator[Required]:
+        """What a node must have installed. Raises SetupError for a script that is not `in_folder`."""
         for words in _commands(launch.shown if isinstance(self.command, str) else launch.argv):
             if any(word.startswith("PATH=") for word in words):
                 return
@@ -62,13 +62,13 @@ class Programs:
                 continue
             program, script = words[0], _script(words)
             if "/" in program:
-                self._require(program, in_folder, others_may_come)
-            elif program not in in_folder and not shutil.which(program, path=path):
-                raise SetupError(_not_installed(program, path), "command")
+                yield from self._require(program, in_folder, others_may_come)
+            elif program not in in_folder:
+                yield Required(program)
             if os.path.normpath(program) in self.scripts and not others_may_come:
-                _require_interpreter(self.named_files[os.path.normpath(program)], path)
+                yield from _interpreter(self.named_files[os.path.normpath(program)])
             if script:
-                self._require(script, in_folder, others_may_come)
+                yield from self._require(script, in_folder, others_may_come)
             others_may_come = True
 
     def _bundle(self, word: str, *, is_run: bool) -> None:
@@ -101,13 +101,12 @@ class Programs:
         else:
             self.command = [absolute if other == word else other for other in self.command]
 
-    def _require(self, word: str, in_folder: Collection[str], others_may_come: bool) -> None:
+    def _require(self, word: str, in_folder: Collection[str], others_may_come: bool) -> Iterator[Required]:
         path = normal(self._folder, word)
         if re.search(r"[$*?]", word):
             return
         if Path(word).is_absolute() or word.startswith("~"):
-            if not path.is_file():
-                raise SetupError(missing(path, word), "command")
+            yield Required(word)
         elif os.path.normpath(word) not in in_folder and not others_may_come:
             there = f"{word!r} is not among the call's files: list it under `files`"
             raise SetupError(there if path.is_file() else missing(path, word), "command")
@@ -137,21 +136,7 @@ def _script(words: list[str]) -> str | None:
     return first if first.endswith(_SCRIPT_ENDINGS) else None
 
 
-def _require_interpreter(script: Path, path: str) -> None:
-    """A shell reports a script whose interpreter is missing as if the script itself were."""
+def _interpreter(script: Path) -> Iterator[Required]:
     with open_text(script) as file:
-        first = re.match(r"#!\s*(?:\S*/env\s+(?=\w[\w.+-]*\s*$))?(\S+)", file.readline(1000))
-    if first and not shutil.which(first[1], path=path):
-        raise SetupError(
-            f"{script.name} is run by {first[1]!r} (its #! line), which is not installed", "command"
-        )
-
-
-def _not_installed(program: str, path: str) -> str:
-    if " " in program:
-        return f"there is no program {program!r}: in a list, each word of the command is an item of its own"
-    folders = [
-        Path(entry) for entry in path.split(os.pathsep) if os.access(entry, os.R_OK) and Path(entry).is_dir()
-    ]
-    alike = [file.name for folder in folders for file in folder.iterdir() if file.name[:1] == program[:1]]
-    return f"the program {program!r} is not on the PATH{hint(program, alike)}"
+        if first := re.match(r"#!\s*(?:\S*/env\s+(?=\w[\w.+-]*\s*$))?(\S+)", file.readline(1000)):
+            yield Required(first[1], script.name)

@@ -108,7 +108,7 @@ class Document:
     def override(self, assignments: Iterable[str], short_forms: Mapping[str, str] | None = None) -> None:
         """Apply `KEY=VALUE` strings with dotted keys; `null` removes a key.
 
-        `short_forms` names, for a top-level key, the entry that a lone value under it stands for.
+        `short_forms` names the entry that a lone value stands for, under a top-level key or an evaluator's.
         """
         for assignment in assignments:
             key, equals, text = (part.strip() for part in assignment.partition("="))
@@ -149,7 +149,9 @@ class Document:
             if inner is None:
                 self.assigned[keys] = assignment
             if not isinstance(inner, dict | list):
-                entry = short_forms.get(str(keys[0]))
+                entry = short_forms.get(
+                    str(keys[2] if keys[0] == "evaluators" and len(keys) == 3 else keys[0])
+                )
                 holder[key] = {entry: inner} if entry and inner is not None else {}
                 self.typed.pop(keys, None)
             holder = holder[key]

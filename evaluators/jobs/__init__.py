@@ -1,0 +1,1 @@
+"""Calls that run as jobs of a batch scheduler, or detached on this machine, and so outlive the driver."""
