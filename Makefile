@@ -18,9 +18,11 @@ test: lint docs programs
 
 test-slow: $(VENV)/.dev programs
 	@sh .ci/install-programs slurmctld:slurmctld slurmd:slurmd sbatch:slurm-client munged:munge ip:iproute2 \
-		simpleFoam:openfoam
-	$(BIN)/pytest -m slow --ignore tests/deploy/test_real_slurm.py
+		simpleFoam:openfoam mpicc.mpich:mpich mpicc.mpich:libmpich-dev
+	$(BIN)/pytest -m slow --ignore tests/deploy/test_real_slurm.py --ignore tests/deploy/test_slurm_queue.py
 	tests/deploy/two_node_slurm.sh $(BIN)/pytest tests/deploy/test_real_slurm.py
+	SLURM_EXTRA='JobAcctGatherType=jobacct_gather/linux JobAcctGatherFrequency=5 JobAcctGatherParams=OverMemoryKill' \
+		tests/deploy/two_node_slurm.sh $(BIN)/pytest tests/deploy/test_slurm_queue.py
 
 test-lowest: $(VENV)/.dev programs
 	for python in $(LOWEST_ON); do PATH=$(abspath $(BIN)):$$PATH .ci/test-lowest $$python $(SIDE_BY_SIDE) || exit; done

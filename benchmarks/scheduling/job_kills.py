@@ -9,13 +9,13 @@ import random
 import subprocess
 import tempfile
 import time
-from collections import Counter
 from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 
 import psutil
 
+from evaluators.jobs.job_folder import JobFolder
 from orchestrator.run.launch import optimize
 from orchestrator.run.steering import stop_run
 from orchestrator.storage.reader import RunRecord
@@ -41,13 +41,16 @@ def _driver(study, out, overrides=()):
     return process
 
 
-def _slurm_jobs(*options):
-    return subprocess.check_output(["squeue", "--noheader", "--format=%j", *options], text=True).split()
+def _slurm_jobs(out, *options):
+    """The call of each of the run's jobs that Slurm lists, by job number."""
+    listing = subprocess.check_output(["squeue", "--noheader", "--format=%i %Z", *options], text=True)
+    rows = (line.split(" ", 1) for line in listing.splitlines())
+    return {job: JobFolder.at(Path(path)).call for job, path in rows if Path(path).is_relative_to(out)}
 
 
 def survive(folder, scheduler, kills, seed):
     """Half of the kills come at any time, and half within milliseconds of a new job's folder."""
-    rng, report, out, tags = random.Random(seed), Report(kills), folder / "run", Counter()
+    rng, report, out, submitted = random.Random(seed), Report(kills), folder / "run", {}
     queue = {"scheduler": scheduler, "poll": 0.2}
     study = job_study(folder, queue, calls=100_000, seconds=0.3, evaluator={"max_parallel": 4})
     for kill in range(kills):
@@ -62,12 +65,13 @@ def survive(folder, scheduler, kills, seed):
         process.join()
         report.while_submitting += any(job.job_id is None for job in set(jobs_of(out)) - before)
         if scheduler == "slurm":
-            tags |= Counter(_slurm_jobs("--states=all"))
+            submitted |= _slurm_jobs(out, "--states=all")
 
     # Finish what was ordered. Then leave calls running and waiting behind a dead driver, and cancel them.
     report.calls = len(RunRecord(out).calls)
     _driver(study, out, [f"budget.calls={report.calls}"]).join()
     record, starts = RunRecord(out), started_calls(folder)
+    submitted |= _slurm_jobs(out, "--states=all") if scheduler == "slurm" else dict(enumerate(starts))
     (folder / "hold").touch()
     process = _driver(study, out)
     wait_for(lambda: len(started_calls(folder)) >= len(starts) + 2 and len(jobs_of(out)) == 4)
@@ -79,14 +83,14 @@ def survive(folder, scheduler, kills, seed):
             solvers.append(psutil.Process(pid))
     stop_run(out, now=True)
     left = alive(solvers) + [job for job in jobs_of(out) if job.is_locked]
-    left += _slurm_jobs() if scheduler == "slurm" else []
+    left += _slurm_jobs(out) if scheduler == "slurm" else []
     (folder / "hold").unlink()
 
     guarantees = {
         "a call was lost": [outcome.status for outcome in record.outcomes] == ["done"] * report.calls,
         "a result belongs to another design": (record.y[:, 0] == record.x[:, 0]).all(),
         "a call did not run exactly once": sorted(starts) == list(range(report.calls)),
-        "a job was submitted twice": max(tags.values(), default=1) == 1 and len(tags) <= report.calls,
+        "a call was not submitted exactly once": sorted(submitted.values()) == list(range(report.calls)),
         "a job was left after stop --now": not left and len(lines_of(folder / "ended")) == len(starts),
     }
     report.faults = [fault for fault, kept in guarantees.items() if not kept]

@@ -31,22 +31,23 @@ class BestFiles:
     def __init__(self, folder: Path) -> None:
         self._folder, self._root = folder, folder / BEST
         self._record: RunRecord | None = None
+        self._is_used = self._root.exists()
         self._sizes: dict[Path, int] = {}
         self._has_new, self._closing = threading.Event(), threading.Event()
         self._thread = threading.Thread(target=self._follow, name="best files", daemon=True)
 
-    def offer(self, call: int, files: bytes | Path) -> None:
+    def offer(self, call: int, files: bytes | Path | None) -> None:
         """Before the commit: take a call's archive, or move its folder here. A failure stops nothing."""
-        path = self._root / _CANDIDATES / str(call)
-        with suppress(OSError):
-            path.parent.mkdir(parents=True, exist_ok=True)
-            if isinstance(files, Path):
-                files.rename(path)
-            else:
-                path.write_bytes(files)
-        if self._thread.ident is None:
-            self._thread.start()
-        self._has_new.set()
+        if files is not None:
+            path, self._is_used = self._root / _CANDIDATES / str(call), True
+            with suppress(OSError):
+                path.parent.mkdir(parents=True, exist_ok=True)
+                files.rename(path) if isinstance(files, Path) else path.write_bytes(files)
+        # A call without files may still decide which design is best.
+        if self._is_used:
+            self._has_new.set()
+            if self._thread.ident is None:
+                self._thread.start()
 
     def close(self) -> None:
         """Leave `best` as the journal now has it."""
@@ -54,7 +55,7 @@ class BestFiles:
         self._has_new.set()
         if self._thread.ident is not None:
             self._thread.join()
-        if self._root.exists():
+        if self._is_used:
             self._sort_out()
             for folder in (self._root / _CANDIDATES, self._root):
                 with suppress(OSError):

@@ -30,8 +30,7 @@ class CallFiles:
         keep = self._specs[name].keep
         if outcome.status == stored.DONE:
             self.handover.store(call, outcome.files)
-            if keep.best and (files := job_folder or outcome.files) is not None:
-                self._best.offer(call.id, files)
+            self._best.offer(call.id, (job_folder or outcome.files) if keep.best else None)
         if outcome.files is not None:
             limits = {"calls": keep.calls, "count": keep.count, "size": keep.size}
             self._writer.submit(keep_folder, self._folder / KEPT_CALLS, name, call.id, outcome, **limits)  # type: ignore[arg-type]

@@ -2,6 +2,7 @@
 # Runs a command beside a real Slurm of two nodes: two_node_slurm.sh COMMAND [ARG...]
 # It needs root, and Debian's slurmctld, slurmd, slurm-client, munge and iproute2. Each node has a network
 # namespace that is joined only to the other's. Its logs go to a temporary folder. Everything ends with the command.
+# SLURM_EXTRA holds further settings for slurm.conf, with spaces between them.
 set -euo pipefail
 if [[ $$ -ne 1 ]]; then
     exec unshare --net --uts --pid --fork --kill-child --mount-proc bash "$0" "$@"
@@ -41,6 +42,7 @@ PreemptMode=REQUEUE
 NodeName=first,second CPUs=1 RealMemory=4000
 PartitionName=usual Nodes=ALL Default=YES PriorityTier=1
 PartitionName=urgent Nodes=ALL PriorityTier=2
+$(tr ' ' '\n' <<<"${SLURM_EXTRA:-}")
 END
 
 mungekey --create --keyfile /run/munge/key

@@ -22,7 +22,7 @@ def test_by_default_a_program_finds_design_json_and_leaves_outputs_json(workshop
     outcome = workshop.call(
         {"x": 1e-12, "w": [0.25, 0.5]}, variables, command=[*PYTHON, "model.py"], outputs=["f", "g"]
     )
-    assert (outcome.status, outcome.outputs, outcome.files) == ("done", {"f": 2e-12, "g": 0.75}, None)
+    assert (outcome.status, outcome.outputs) == ("done", {"f": 2e-12, "g": 0.75})
 
 
 @pytest.mark.parametrize(
@@ -216,3 +216,21 @@ def test_a_curve_of_the_wrong_length_fails_and_leaves_small_details(workshop):
     )
     assert outcome.details["read"] == {"f": 10_000, "whole": "10,000 values"}
     assert len(repr(outcome.details)) < 4000
+
+
+@pytest.mark.parametrize(
+    ("target", "error"),
+    [("/dev/stdout", "the command printed"), ("log.solver", "the command wrote to log.solver")],
+)
+def test_fail_on_ends_a_call_that_is_still_running(workshop, target, error):
+    script = f"echo 'residual nan' >>{target}; sleep 600"
+    outcome = workshop.call(command=script, fail_on="nan", watch="log.*", timeout=60)
+    assert (outcome.status, outcome.error) == ("failed", f"{error}: residual nan")
+    assert "exit_status" not in outcome.details
+
+
+def test_fail_on_is_not_misled_by_half_a_line_or_by_an_old_log(workshop):
+    (workshop.folder / "old.log").write_text("step 20\n")
+    script = "printf 'step 20'; sleep 0.9; echo 0; echo f = 1"
+    outcome = workshop.call(command=script, fail_on="^step 20$", files="old.log", watch="*.log")
+    assert outcome.status == "done"

@@ -1,6 +1,7 @@
 """Processes and nodes that die or join during a run on a real cluster."""
 
 import json
+import os
 
 import pytest
 import yaml
@@ -70,3 +71,26 @@ def test_a_call_that_always_takes_its_worker_down_fails_in_the_end(tmp_path):
     assert (result["calls"], result["failures"], result["lost"]) == ({"f": 20}, {"f": 1}, 9)
     (failed,) = [o for o in RunRecord(tmp_path / "run").outcomes if o.status == "failed"]
     assert failed.error.startswith("its worker died 10 times: WorkerCrashedError")
+
+
+@pytest.mark.slow
+def test_a_program_that_the_nodes_lack_is_named_before_any_budget_is_spent(tmp_path):
+    (tmp_path / "bin").mkdir()
+    (tmp_path / "bin/solver-9").symlink_to("/bin/echo")
+    solver = {"command": "solver-9 1", "outputs": {"f": {"regex": "(.+)"}}}
+    study, out = tmp_path / "study.yaml", tmp_path / "run"
+    study.write_text(yaml.safe_dump(plain_study(evaluators={"f": solver}, backend="ray")))
+    with Cluster(head_cpus=0) as cluster:
+        arguments = ("run", study, "--address", cluster.address, "--out")
+        path = f"{tmp_path / 'bin'}{os.pathsep}{cluster.environment['PATH']}"
+        only_here = cluster.environment | {"PATH": path}
+        with driver(*arguments, out, env=only_here) as process:
+            wait_for(lambda: "no worker yet" in process.log())
+            cluster.add_node()
+            assert process.wait(120) == 1
+            assert "the program 'solver-9' is not on the PATH" in process.log()
+        assert recorded(out) == 0
+        refused = command(*arguments, tmp_path / "second", env=only_here)
+        assert refused.returncode == 2 and "evaluators.f.command: on the node " in refused.stderr
+        found = command(*arguments, tmp_path / "third", f"--set=evaluators.f.env.PATH={path}", env=only_here)
+        assert found.returncode == 0, found.stderr

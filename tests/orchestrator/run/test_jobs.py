@@ -142,11 +142,19 @@ def test_jobs_take_no_ray_cpu_and_may_be_functions_with_prerequisites(tmp_path, 
 @pytest.mark.parametrize(
     ("name", "submit", "words"),
     [
-        ("slurm", "sbatch", "--nodes=2 --ntasks=8 --cpus-per-task=2 --mem=1024 --time=90 --partition=a;b --account=007"),
-        ("pbs", "qsub", "select=2:ncpus=8:mpiprocs=4:mem=1024mb -l place=scatter -l walltime=1:30:00 -q a;b -A 007"),
+        (
+            "slurm",
+            "sbatch",
+            "--nodes=2 --ntasks=8 --cpus-per-task=2 --mem=1024 --time=90 --partition=a;b --account=007",
+        ),
+        (
+            "pbs",
+            "qsub",
+            "select=2:ncpus=8:mpiprocs=4:mem=1024mb -l place=scatter -l walltime=1:30:00 -q a;b -A 007",
+        ),
         ("lsf", "bsub", "-n 16 -R span[ptile=8] -M 1024MB -W 90 -q a;b -P 007"),
     ],
-)  # fmt: skip
+)
 def test_each_scheduler_is_asked_for_what_the_study_says(tmp_path, out, scheduler, name, submit, words):
     asked = {"scheduler": name, "nodes": 2, "tasks": 8, "time": "90m", "partition": "a;b", "options": "-x"}
     study = job_study(tmp_path, SLURM | asked, 1, evaluator={"resources": {"cpus": 2, "memory": "1GiB"}})
