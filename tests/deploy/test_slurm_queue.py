@@ -55,9 +55,9 @@ def test_an_mpi_job_on_two_nodes_goes_on_without_the_driver(tmp_path, out):
     (tmp_path / "sum.c").write_text(MPI_PROGRAM)
     subprocess.run(["mpicc.mpich", "sum.c", "-o", "sum"], cwd=tmp_path, check=True)
     solver = {
-        "command": "srun --mpi=pmi2 ./sum {{ x }}",
+        # MPICH finds network devices in /sys, which must be that of the node's own namespace.
+        "command": "srun --mpi=pmi2 unshare --mount sh -c 'mount -t sysfs sysfs /sys && ./sum {{ x }}'",
         "files": "sum",
-        # The nodes share one machine's memory, but not its network namespace.
         "env": {"UCX_TLS": "tcp", "UCX_NET_DEVICES": "to-first,to-second", "MPIR_CVAR_NOLOCAL": "1"},
         "outputs": {"f": {"file": "second", "regex": "f = (.+)"}},
     }
