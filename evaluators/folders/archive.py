@@ -75,6 +75,20 @@ def unpacked_size(files: bytes) -> int:
         return sum(member.file_size for member in archive.infolist())
 
 
+def passed_part(files: bytes) -> bytes:
+    """The archive without the members that later evaluators do not receive."""
+    with zipfile.ZipFile(io.BytesIO(files)) as archive:
+        passed = [member for member in archive.infolist() if member.comment == _PASSED]
+        if len(passed) == len(archive.infolist()):
+            return files
+        with ArchiveWriter(compress=True) as writer:
+            for member in passed:
+                writer.add_bytes(
+                    member.filename, archive.read(member), member.external_attr >> 16, passed=True
+                )
+            return writer.finish()
+
+
 def unpack(files: bytes, folder: Path, *, only_passed: bool = False) -> None:
     """Write an archive into `folder`, over what is there. Raises ValueError rather than write outside it."""
     folder.mkdir(parents=True, exist_ok=True)

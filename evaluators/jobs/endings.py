@@ -15,11 +15,12 @@ _TIME_LIMIT = re.compile(r"\ATIMEOUT|DUE TO TIME LIMIT|job killed: (walltime|cpu
 _MEMORY_LIMIT = re.compile(
     r"\AOUT_OF_MEMORY|oom[-_]kill event|[Ee]xceeded (job )?memory limit|job killed: v?mem|TERM_MEMLIMIT"
 )
+CANCELLED = "was cancelled"
 _INTERRUPTIONS = {
     "was pre-empted": r"\APREEMPTED|DUE TO PREEMPTION|TERM_PREEMPT",
     "lost a node": r"\A(NODE|BOOT)_FAIL|DUE TO NODE FAILURE|TERM_ZOMBIE",
     "was requeued": r"DUE TO JOB REQUEUE|TERM_REQUEUE",
-    "was cancelled": r"\A(CANCELLED|DEADLINE)|\*\*\* JOB \d+ ON \S+ CANCELLED|TERM_(FORCE_)?(OWNER|ADMIN)",
+    CANCELLED: r"\A(CANCELLED|DEADLINE)|\*\*\* JOB \d+ ON \S+ CANCELLED|TERM_(FORCE_)?(OWNER|ADMIN)",
 }
 _LOG_CHARACTERS = 20_000
 
@@ -27,7 +28,7 @@ _LOG_CHARACTERS = 20_000
 def scheduler_verdict(job: JobFolder, ending: str | None, reported: Outcome | None) -> Outcome | str | None:
     """For a job that is over and not done: the failure of a limit, what interrupted it, or else None."""
     if job.is_cancelled:
-        return None if reported else "was cancelled"
+        return None if reported else CANCELLED
     if job.scheduler == "local":
         return None
     logs = {

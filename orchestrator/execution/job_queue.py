@@ -18,7 +18,7 @@ import cloudpickle
 
 from evaluators.call import Call, Evaluator, Outcome
 from evaluators.errors import shorten
-from evaluators.jobs.endings import scheduler_verdict
+from evaluators.jobs.endings import CANCELLED, scheduler_verdict
 from evaluators.jobs.job_folder import LOG, JobFolder, JobResult, jobs_in
 from evaluators.jobs.schedulers import SCHEDULERS, Listed, SchedulerError
 from evaluators.reading.text import tail
@@ -227,7 +227,9 @@ class JobQueue:
             return True
         verdict = scheduler_verdict(folder, row.ending if row else None, result.outcome if result else None)
         if isinstance(verdict, str):
-            self._inbox.put(Lost(folder.call, f"its job {verdict}", counts=False))
+            self._inbox.put(Notice(f"A job {verdict}. Such a call is made again, and not charged."))
+            # A site may cancel a job for what it does, and would then do so every time.
+            self._inbox.put(Lost(folder.call, f"its job {verdict}", counts=verdict == CANCELLED))
             return True
         if isinstance(verdict, Outcome):
             times = JobResult(verdict, folder.started or time.time(), _last_written(folder), folder.scheduler)

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Container
 from pathlib import Path
 
+from evaluators.folders.archive import passed_part
 from orchestrator.storage import format as stored
 from orchestrator.storage.folder import HANDOVER, write_whole
 from orchestrator.storage.format import CallRow
@@ -33,6 +34,7 @@ class Handover:
     def store(self, call: CallRow, files: bytes | None) -> None:
         """Take the files of a call that is done. Raises OSError."""
         if files is not None and self._dependents[call.evaluator]:
+            files = passed_part(files)
             write_whole(self._path(call.design, call.evaluator), files)
             self._count((call.design, call.evaluator), len(files))
         self._mark_done(call)

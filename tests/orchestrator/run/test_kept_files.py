@@ -1,8 +1,11 @@
 """The files of the best designs, and the bound on those of prerequisites."""
 
+import zipfile
+
 import pytest
 
 from algorithms import Algorithm, Request
+from orchestrator import RunError
 from tests.support.jobs import job_study
 from tests.support.studies import plain_study, run
 
@@ -47,6 +50,14 @@ def test_a_job_folder_that_is_too_large_loses_its_largest_files_and_says_so(tmp_
     run(job_study(tmp_path, "local", calls=1, evaluator=solver), tmp_path / "run")
     assert {"0/cfd/cfd.stdout", "0/cfd/LEFT-OUT.txt"} <= kept(tmp_path / "run") - {"0/cfd/huge.vtk"}
     assert (tmp_path / "run/best/0/cfd/LEFT-OUT.txt").read_text().startswith("huge.vtk: 9,000 bytes")
+
+
+def test_handover_holds_only_what_is_passed_on(tmp_path):
+    mesh = {"command": "echo 1 >a.msh; head -c 99999 /dev/urandom >scratch", "outputs": [], "passes": "*.msh"}
+    evaluators = {"mesh": mesh, "f": {"command": "false", "outputs": "f", "needs": "mesh"}}
+    with pytest.raises(RunError):
+        run(plain_study(evaluators=evaluators, budget={"calls": 2}), tmp_path)
+    assert zipfile.ZipFile(tmp_path / "handover/0-0").namelist() == ["a.msh"]
 
 
 def solve(design, folder):

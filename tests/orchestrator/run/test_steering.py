@@ -218,6 +218,14 @@ def test_added_designs_are_evaluated_first_or_taken_with_their_values(tmp_path):
     assert steer(study, out, "budget.calls=24", "formulas.score=f")[0].best[0].outputs["score"] == -5
 
 
+def test_ask_and_tell_hands_out_an_added_design_next(tmp_path):
+    (tmp_path / "new.csv").write_text("x,y\n0.25,0.5\n")
+    with orchestrator.AskTell(plain_study(), tmp_path / "run") as lab:
+        lab.ask()
+        add_designs(tmp_path / "run", tmp_path / "new.csv")
+        assert lab.ask()[0].variables == {"x": 0.25, "y": 0.5}
+
+
 def test_a_faulty_addition_is_named_and_nothing_is_added(tmp_path):
     run(plain_study(), tmp_path / "run")
     (tmp_path / "new.csv").write_text("x,y\n0,0\n7,0\n")
