@@ -82,9 +82,9 @@ class Search:
         `ran` is False for a call that was dropped because its prerequisite failed.
         """
         self.history.close_call(design, evaluator, values, ran)
+        formulas = self._compute_formulas(design)
         if design in self.history.outside:
             return
-        formulas = self._compute_formulas(design)
         self._stopping.review(design, self._noise.objective_noise if self._noise else 0.0)
         if self._is_own_repeat(design):
             return
@@ -162,7 +162,7 @@ class Search:
         """Fill in an earlier design's formulas whose inputs are known, and list them."""
         history, task, computed = self.history, self.history.task, []
         if design < self.earlier_designs and task.formulas is not None:
-            for e in history.missing(design):
+            for e in task.required:
                 source, y = task.evaluators[e], history.y[design]
                 is_due = source.is_formula and history.status[design, e] == Status.UNKNOWN
                 if is_due and not np.isnan(y[list(source.reads or ())]).any():

@@ -34,9 +34,15 @@ def main(path: str) -> None:
     job = JobFolder.at(Path(path))
     if job is None or job.is_cancelled:
         return
-    evaluator, call = job.load()
-    if not job.claim():
-        return
+    try:
+        evaluator, call = job.load()
+        if not job.claim():
+            return
+    except FileNotFoundError:
+        # The driver has just collected the result of the job that came first.
+        if job.is_cancelled:
+            return
+        raise
     if job.scheduler == "local":
         threading.Thread(target=_end_when_cancelled, args=(job, evaluator), daemon=True).start()
     with closing(evaluator):

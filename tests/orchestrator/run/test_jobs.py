@@ -182,6 +182,7 @@ def test_a_full_quota_an_unanswered_submission_and_an_outage_lose_and_repeat_not
     assert (result.calls, result.lost, len(scheduler.states)) == ({"cfd": 2}, 0, 2)
 
 
+@pytest.mark.slow
 def test_a_job_that_a_killed_driver_never_heard_of_is_found_by_its_tag(tmp_path, out, scheduler):
     study = job_study(tmp_path, SLURM, calls=1)
     scheduler.switch("hold")

@@ -36,7 +36,9 @@ def test_the_files_of_every_call_of_the_best_design_are_kept_and_follow_a_change
         assert float((tmp_path / f"best/{best.design}/cfd/field.dat").read_text()) == best.variables["x"]
 
 
-@pytest.mark.parametrize(("keep", "count"), [({"best": 2500}, 2), ("none", 0)])
+@pytest.mark.parametrize(
+    ("keep", "count"), [({"best": 2500}, 2), pytest.param("none", 0, marks=pytest.mark.slow)]
+)
 def test_the_files_of_a_front_stay_within_the_stated_size(tmp_path, keep, count):
     result, _ = run(field_study(keep, objectives={"f": "maximize", "g": "minimize"}), tmp_path)
     fields = {name for name in kept(tmp_path) if name.endswith("field.dat")}
@@ -73,7 +75,7 @@ class MeshesFirst(Algorithm):
         return next((Request(design) for design in (9, 0) if not self.history.attempts[design, 1]), None)
 
 
-@pytest.mark.parametrize("pause", [False, True])
+@pytest.mark.parametrize("pause", [pytest.param(False, marks=pytest.mark.slow), True])
 def test_handover_stays_within_its_size_and_a_dropped_prerequisite_runs_again(tmp_path, pause):
     mesh = {"python": field, "outputs": ["f", "g"], "keep": {"handover": 500}}
     evaluators = {"mesh": mesh, "error": {"python": solve, "needs": "mesh"}}

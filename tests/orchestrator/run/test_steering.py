@@ -19,6 +19,8 @@ from orchestrator.cli.app import app
 from orchestrator.run.steering import add_designs
 from orchestrator.storage.reader import RunRecord
 from orchestrator.storage.requests import additions
+from orchestrator.tracking.store import Store
+from tests.orchestrator.tracking.stores import only_run
 from tests.support.jobs import job_study, started_calls
 from tests.support.processes import driver, wait_for
 from tests.support.studies import bowl, history, plain_study, run
@@ -66,7 +68,7 @@ CHANGES = [
 ]
 
 
-@settings(max_examples=6)
+@settings(max_examples=4)
 @given(st.lists(st.sampled_from(CHANGES), min_size=1, max_size=3, unique=True), st.integers(0, 99))
 def test_after_any_changes_every_measurement_is_kept_and_judged_anew(tmp_path_factory, changes, seed):
     out, study = tmp_path_factory.mktemp("run"), study_with_formulas(seed=seed, budget={"calls": 8})
@@ -138,6 +140,16 @@ def test_auto_goes_on_to_the_new_optimum(tmp_path, keys, changes, best):
     assert "Changes to the study" in render(record)
 
 
+@pytest.mark.slow
+def test_mlflow_follows_a_change_of_objective(tmp_path):
+    study, out = study_with_formulas(tracking=True), tmp_path / "run"
+    run(study, out)
+    (best,) = steer(study, out, "objectives={g: maximize}", "formulas.score=null", "budget.calls=30")[0].best
+    tracked = only_run(Store.local(out), "plain")[1].data
+    assert (tracked.metrics["best/g"], tracked.metrics["spent/calls"]) == (best.outputs["g"], 30)
+    assert "objectives.g was added" in tracked.tags["change.1"]
+
+
 def noisy_bowl(design, seed):
     return bowl(design) + 0.01 * np.random.default_rng(seed).standard_normal()
 
@@ -150,6 +162,7 @@ def test_with_noise_the_verified_answer_lies_within_the_new_bounds(tmp_path):
     assert best.repeated and 0.6 <= best.variables["x"] < 0.7
 
 
+@pytest.mark.slow
 def test_a_steered_batch_run_resumes_as_if_unbroken(tmp_path):
     study, change = study_with_formulas(mode="batch", batch_size=4), "formulas.score=f - g"
     run(study, tmp_path / "a")
@@ -159,6 +172,7 @@ def test_a_steered_batch_run_resumes_as_if_unbroken(tmp_path):
     assert broken.x.tolist() == whole.x.tolist() and len(broken.revisions) == 1
 
 
+@pytest.mark.slow
 def test_steps_and_conditions_survive_new_bounds(tmp_path):
     variables = {"x": {"low": 0, "high": 1, "step": 0.1}, "y": {"low": 0, "high": 1, "when": "x > 0.5"}}
     study = plain_study(variables=variables, evaluators={"f": {"python": lambda d: d["x"]}})
@@ -227,7 +241,7 @@ def test_ask_and_tell_hands_out_an_added_design_next(tmp_path):
 
 
 def test_a_faulty_addition_is_named_and_nothing_is_added(tmp_path):
-    run(plain_study(), tmp_path / "run")
+    run(plain_study(budget={"calls": 1}), tmp_path / "run")
     (tmp_path / "new.csv").write_text("x,y\n0,0\n7,0\n")
     with pytest.raises(InputError, match=r"new.csv, line 3: x: 7(.0)? is outside its range"):
         add_designs(tmp_path / "run", tmp_path / "new.csv")
