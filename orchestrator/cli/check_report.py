@@ -49,7 +49,7 @@ def check_study(path: Path, overrides: Sequence[str], values: Sequence[str], out
         _cases(layout, of_cases),
     )
     evaluators = build_evaluators(study, isolate=study.backend == "ray", verbose=True)
-    check_queues(study)
+    check_queues(study, list(evaluators.values()))
     report = _Report(study, layout, out and _new_folder(out))
     task = layout.task
     _say(

@@ -1,12 +1,15 @@
 """Turns the `queue` of each evaluator into what its jobs ask for, and how many may be out at once."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
+from evaluators.call import Evaluator
 from evaluators.jobs.schedulers import SCHEDULERS, JobRequest, SchedulerError
 from evaluators.processes.environment import thread_count
 from orchestrator.execution.capacity import Capacity
 from orchestrator.execution.machine import usable_cpus
+from orchestrator.execution.worker import program_check
 from orchestrator.study import Study
 from orchestrator.study.evaluator_spec import EvaluatorSpec
 
@@ -33,9 +36,12 @@ def job_plans(study: Study) -> dict[int, JobPlan]:
     return {number: _plan(study, name, spec) for number, (name, spec) in specs if spec.queue}
 
 
-def check_queues(study: Study) -> None:
+def check_queues(study: Study, evaluators: Sequence[Evaluator]) -> None:
     """Refuse a scheduler that is not installed, or a job that it would never take."""
-    for plan in job_plans(study).values():
+    for number, plan in job_plans(study).items():
+        # A job gets this machine's environment, even where other calls go to a Ray cluster.
+        if (check := program_check(evaluators[number])) and (fault := check.fault()):
+            raise study.fail(("evaluators", plan.name, "command"), fault)
         try:
             SCHEDULERS[plan.scheduler].check(plan.request)
         except SchedulerError as error:

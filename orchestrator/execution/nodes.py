@@ -70,7 +70,7 @@ def check_programs(study: Study, evaluators: Sequence[Evaluator]) -> None:
     asked, nodes = {}, live_nodes()
     look = ray.remote(num_cpus=0, max_retries=0)(missing_program)
     for name, evaluator, demand in zip(study.evaluators, evaluators, demands_of(study), strict=True):
-        if check := program_check(evaluator):
+        if not study.evaluators[name].queue and (check := program_check(evaluator)):
             for node in (node for node, amounts in nodes.items() if fitting(demand, amounts)):
                 there = NodeAffinitySchedulingStrategy(node, soft=False)
                 asked[look.options(scheduling_strategy=there).remote(check)] = name

@@ -105,7 +105,7 @@ def _run(
     # On a cluster a solver may well be installed on the workers alone.
     local = not on_ray or cluster_address(address) is None
     evaluators = list(build_evaluators(study, isolate=on_ray, check_programs=local).values())
-    check_queues(study)
+    check_queues(study, evaluators)
     watched, interrupts = study_files(study, guessed=False), Interrupts()
     with ExitStack() as stack:
         stack.enter_context(interrupts.installed())

@@ -23,14 +23,13 @@ def build_evaluators(
 
     `isolate` runs Python functions in a child process. Without `check_programs`, programs are not looked for
     and Python files are not imported, because the calls run on other machines. `verbose` has every call
-    return its folder and what it printed. An evaluator with a `queue` is always isolated and checked, as its
-    jobs start from this machine.
+    return its folder and what it printed. A function with a `queue` is always isolated.
     """
     options = Options(uuid.uuid4().hex, isolate, check_programs, verbose)
     evaluators = {}
     for name, spec in study.evaluators.items():
         with _locating_errors(study, name):
-            own = replace(options, isolate=True, check_programs=True) if spec.queue else options
+            own = replace(options, isolate=True) if spec.queue else options
             evaluators[name] = _plan(study, name).build(own)
         if spec.delay is not None:
             delay = Delay(spec.delay.distribution, spec.delay.parameters)
