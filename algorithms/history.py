@@ -58,8 +58,9 @@ class History:
         self.pending: dict[tuple[int, int], None] = {}
         #: How many rows, the first ones, were measured elsewhere.
         self.imported = 0
-        #: The rows from before the bounds were narrowed that now lie outside. They only train models.
-        self.outside: set[int] = set()
+        #: The outputs (K,) of each row that lies outside the bounds since those were narrowed. In `y` they
+        #: are unknown, so that no search takes such a design for its answer or its start.
+        self.outside: dict[int, Floats] = {}
         #: The first row of the same design, for each row that repeats one.
         self.repeats: dict[int, int] = {}
         #: The rows that were measured to verify a design after it had been chosen.
@@ -115,6 +116,15 @@ class History:
     def complete(self) -> Mask:
         """Whether every objective and constraint of a design is measured, (n,)."""
         return self.task.complete(self.y)
+
+    def training_y(self, rows: Ints) -> Floats:
+        """`y` of these rows (m, K) for a model to learn, with the values of those `outside` the bounds."""
+        y, space = self.y[rows], self.task.space
+        for index in np.flatnonzero(np.isin(rows, list(self.outside))) if self.outside else ():
+            # A model has no input for a fixed variable, and would take its effect for noise.
+            if (self._x[rows[index]] == space.lower)[~space.free].all():
+                y[index] = self.outside[int(rows[index])]
+        return y
 
     def is_pending(self, design: int) -> bool:
         """Whether any call on the design is pending."""
@@ -250,8 +260,8 @@ class History:
     def check_bounds(self, design: int) -> None:
         """Add a design to `outside` if that is where it lies."""
         if not self.task.space.contains(self._x[design]):
-            self.outside.add(design)
-            self._hide_misleading([design])
+            self.outside[design] = self._y[design].copy()
+            self._y[design] = np.nan
 
     def forget_call(self, design: int, evaluator: int) -> None:
         """Have a prerequisite that is done run again if a call needs it, as its files are gone."""
@@ -269,23 +279,14 @@ class History:
         del self.pending[design, evaluator]
         self._status[design, evaluator] = Status.FAILED if values is None else Status.DONE
         if values is not None:
-            self._y[design, list(self.task.evaluators[evaluator].outputs)] = list(values)
+            y = self.outside.get(design, self._y[design])
+            y[list(self.task.evaluators[evaluator].outputs)] = list(values)
             is_open = self.task.evaluators[evaluator].noisy is None and not self.noisy[evaluator]
             if is_open and (design in self.repeats or design in self.repeats.values()):
                 self.findings = noise_findings(self.task, self.y, self.repeats, self.imported)
                 self.noisy[list(self.findings)] = list(self.findings.values())
-                self._hide_misleading(self.outside)
-            if design in self.outside:
-                self._hide_misleading([design])
         if not ran:
             self._charge(design, evaluator, -1)
-
-    def _hide_misleading(self, outside: Iterable[int]) -> None:
-        """Models have no input for a fixed variable, and under noise any row with values may be verified."""
-        space = self.task.space
-        for row in outside:
-            if self.noisy.any() or (self._x[row] != space.lower)[~space.free].any():
-                self._y[row] = np.nan
 
     def _charge(self, design: int, evaluator: int, calls: int) -> None:
         self._attempts[design, evaluator] += calls

@@ -82,9 +82,9 @@ class Search:
         `ran` is False for a call that was dropped because its prerequisite failed.
         """
         self.history.close_call(design, evaluator, values, ran)
-        formulas = self._compute_formulas(design)
         if design in self.history.outside:
             return
+        formulas = self._compute_formulas(design)
         self._stopping.review(design, self._noise.objective_noise if self._noise else 0.0)
         if self._is_own_repeat(design):
             return
@@ -99,8 +99,7 @@ class Search:
         """After the task was changed: count the patience, and the gains that it waits for, from now."""
         self._stopping = Stopping(self.history, self.algorithm)
         for design in range(len(self.history)):
-            if design not in self.history.outside:
-                self._stopping.review(design)
+            self._stopping.review(design)
 
     def ask(self, *, calls: float = math.inf, requests: float = math.inf) -> list[Order]:
         """Return orders until `calls` can start at once, `requests` are made, or the algorithm waits."""
@@ -162,7 +161,7 @@ class Search:
         """Fill in an earlier design's formulas whose inputs are known, and list them."""
         history, task, computed = self.history, self.history.task, []
         if design < self.earlier_designs and task.formulas is not None:
-            for e in task.required:
+            for e in history.missing(design):
                 source, y = task.evaluators[e], history.y[design]
                 is_due = source.is_formula and history.status[design, e] == Status.UNKNOWN
                 if is_due and not np.isnan(y[list(source.reads or ())]).any():

@@ -103,7 +103,9 @@ class Observer(Algorithm):
         self.told |= {design}
 
     def ask(self):
-        self.notes.append(json.dumps([int(self.history.complete.sum()), sorted(self.told)]))
+        training = self.history.training_y(np.arange(len(self.history)))[:, 0].tolist()
+        complete = np.flatnonzero(self.history.complete).tolist()
+        self.notes.append(json.dumps([training, complete, sorted(self.told)]))
         return Request(self.space.uniform(1, self.rng)[0])
 
 
@@ -113,7 +115,7 @@ def test_designs_outside_narrowed_bounds_are_data_but_no_answer_and_the_change_i
     result, record = steer(study, tmp_path, "variables.x.low=0.5", f"algorithm={__file__}:Observer")
     inside = np.flatnonzero(before.x[:, 0] >= 0.5).tolist()
     assert first.best[0].design not in inside and result.best[0].design in inside
-    assert json.loads(record.notes[0][1]) == [21, inside]
+    assert json.loads(record.notes[0][1]) == [before.y[:, 0].tolist(), inside, inside]
     row = result.to_frame().iloc[first.best[0].design]
     assert (row["f"], row["_feasible"], row["_best"]) == (first.best[0].outputs["f"], False, False)
     status = printed("status", tmp_path)
