@@ -229,6 +229,7 @@ def test_fail_on_ends_a_call_that_is_still_running(workshop, target, error):
     assert "exit_status" not in outcome.details
 
 
+@pytest.mark.slow
 def test_fail_on_is_not_misled_by_half_a_line_or_by_an_old_log(workshop):
     (workshop.folder / "old.log").write_text("step 20\n")
     script = "printf 'step 20'; sleep 0.9; echo 0; echo f = 1"

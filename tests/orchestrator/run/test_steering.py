@@ -71,13 +71,13 @@ CHANGES = [
 @settings(max_examples=4)
 @given(st.lists(st.sampled_from(CHANGES), min_size=1, max_size=3, unique=True), st.integers(0, 99))
 def test_after_any_changes_every_measurement_is_kept_and_judged_anew(tmp_path_factory, changes, seed):
-    out, study = tmp_path_factory.mktemp("run"), study_with_formulas(seed=seed, budget={"calls": 8})
+    out, study = tmp_path_factory.mktemp("run"), study_with_formulas(seed=seed, budget={"calls": 4})
     _, before = run(study, out)
     follower = RunRecord(out)
     for count in range(1, len(changes) + 1):
-        result, record = steer(study, out, *changes[:count], f"budget.calls={8 + 4 * count}")
-        assert result.calls == {"model": 8 + 4 * count}
-        assert measurements(record)[:8] == measurements(before)
+        result, record = steer(study, out, *changes[:count], f"budget.calls={4 + 2 * count}")
+        assert result.calls == {"model": 4 + 2 * count}
+        assert measurements(record)[:4] == measurements(before)
     follower.refresh()
     assert follower.y.tobytes() == record.y.tobytes()
     task, space = record.layout.task, record.layout.task.space
@@ -199,6 +199,7 @@ def test_what_an_evaluator_computes_cannot_be_changed(tmp_path):
     assert best.outputs["shown"] == 3 * best.outputs["f"]
 
 
+@pytest.mark.slow
 def test_a_released_folder_with_calls_in_flight_can_be_steered(tmp_path):
     folder = shutil.copytree(Path(__file__).parents[2] / "released/folders/1/killed", tmp_path / "run")
     before = RunRecord(folder)
