@@ -36,9 +36,8 @@ def test_the_files_of_every_call_of_the_best_design_are_kept_and_follow_a_change
         assert float((tmp_path / f"best/{best.design}/cfd/field.dat").read_text()) == best.variables["x"]
 
 
-@pytest.mark.parametrize(
-    ("keep", "count"), [({"best": 2500}, 2), pytest.param("none", 0, marks=pytest.mark.slow)]
-)
+@pytest.mark.parametrize(("keep", "count"), [({"best": 2500}, 2), ("none", 0)])
+@pytest.mark.slow
 def test_the_files_of_a_front_stay_within_the_stated_size(tmp_path, keep, count):
     result, _ = run(field_study(keep, objectives={"f": "maximize", "g": "minimize"}), tmp_path)
     fields = {name for name in kept(tmp_path) if name.endswith("field.dat")}

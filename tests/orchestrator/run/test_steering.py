@@ -185,6 +185,7 @@ def test_steps_and_conditions_survive_new_bounds(tmp_path):
     assert not result.to_frame()[["x", "y"]].duplicated().any()
 
 
+@pytest.mark.slow
 def test_what_an_evaluator_computes_cannot_be_changed(tmp_path):
     solver = {"command": "echo {{ area }}", "outputs": {"f": {"regex": "(.+)"}}}
     formulas = {"side": "x + 1", "area": "side * y", "shown": "2 * f"}
