@@ -58,6 +58,9 @@ class History:
         self.pending: dict[tuple[int, int], None] = {}
         #: How many rows, the first ones, were measured elsewhere.
         self.imported = 0
+        #: The outputs (K,) of each row that lies outside the bounds since those were narrowed. In `y` they
+        #: are unknown, so that no search takes such a design for its answer or its start.
+        self.outside: dict[int, Floats] = {}
         #: The first row of the same design, for each row that repeats one.
         self.repeats: dict[int, int] = {}
         #: The rows that were measured to verify a design after it had been chosen.
@@ -114,6 +117,15 @@ class History:
         """Whether every objective and constraint of a design is measured, (n,)."""
         return self.task.complete(self.y)
 
+    def training_y(self, rows: Ints) -> Floats:
+        """`y` of these rows (m, K) for a model to learn, with the values of those `outside` the bounds."""
+        y, space = self.y[rows], self.task.space
+        for index in np.flatnonzero(np.isin(rows, list(self.outside))) if self.outside else ():
+            # A model has no input for a fixed variable, and would take its effect for noise.
+            if (self._x[rows[index]] == space.lower)[~space.free].all():
+                y[index] = self.outside[int(rows[index])]
+        return y
+
     def is_pending(self, design: int) -> bool:
         """Whether any call on the design is pending."""
         return Status.PENDING.value in self._status[design].tolist()
@@ -125,7 +137,8 @@ class History:
     @property
     def exhausted(self) -> bool:
         """Whether every design of a finite space is in the history."""
-        return len(self._numbers) >= self.task.space.size
+        outside = sum(row not in self.repeats for row in self.outside)
+        return len(self._numbers) - outside >= self.task.space.size
 
     def distinct(self, x: Floats, rng: Rng) -> Floats | None:
         """The valid design nearest to x if it is new, else a new one close by; None when none is left."""
@@ -154,6 +167,8 @@ class History:
         wanted = task.required if evaluators is None else task.with_prerequisites(evaluators)
         if design is None:
             return wanted
+        if design in self.outside:
+            return ()
         status = self._status[design].tolist()
         return tuple(e for e in wanted if status[e] not in (Status.PENDING, Status.DONE))
 
@@ -227,7 +242,7 @@ class History:
         """Append a design measured elsewhere, uncharged; y (K,) is NaN where unknown."""
         task, design = self.task, self.add(x)
         self._y[design] = y
-        self.imported += 1
+        self.imported += design == self.imported
         unknown = np.isnan(y)
         gaps = [
             task.evaluators[e] for e in set(task.owner[task.judged_outputs[unknown[task.judged_outputs]]])
@@ -242,6 +257,17 @@ class History:
                 self._status[design, evaluator] = Status.DONE
         return design
 
+    def check_bounds(self, design: int) -> None:
+        """Add a design to `outside` if that is where it lies."""
+        if not self.task.space.contains(self._x[design]):
+            self.outside[design] = self._y[design].copy()
+            self._y[design] = np.nan
+
+    def forget_call(self, design: int, evaluator: int) -> None:
+        """Have a prerequisite that is done run again if a call needs it, as its files are gone."""
+        if self._status[design, evaluator] == Status.DONE:
+            self._status[design, evaluator] = Status.UNKNOWN
+
     def open_call(self, design: int, evaluator: int) -> None:
         """Charge a call and mark it pending."""
         self._status[design, evaluator] = Status.PENDING
@@ -253,7 +279,8 @@ class History:
         del self.pending[design, evaluator]
         self._status[design, evaluator] = Status.FAILED if values is None else Status.DONE
         if values is not None:
-            self._y[design, list(self.task.evaluators[evaluator].outputs)] = list(values)
+            y = self.outside.get(design, self._y[design])
+            y[list(self.task.evaluators[evaluator].outputs)] = list(values)
             is_open = self.task.evaluators[evaluator].noisy is None and not self.noisy[evaluator]
             if is_open and (design in self.repeats or design in self.repeats.values()):
                 self.findings = noise_findings(self.task, self.y, self.repeats, self.imported)
