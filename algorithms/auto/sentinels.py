@@ -36,7 +36,7 @@ class SentinelFilter:
 
     def with_failure(self, rows: Ints) -> Floats:
         """`values` plus a column: 1 for a failure, 0 if all evaluators that can fail worked, else NaN."""
-        y, status = self.history.y[rows], self.history.status[rows]
+        y, status = self.history.training_y(rows), self.history.status[rows]
         owner, sentinel_mask = self.history.task.owner, self._is_sentinel(y)
         self.can_fail |= (status == Status.FAILED.value).any(axis=0)
         self.can_fail[owner[sentinel_mask.any(axis=0)]] = True
