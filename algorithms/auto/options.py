@@ -186,6 +186,13 @@ class Options:
     converged_restarts: int = 2
     converged_patience: float = 0.4
 
+    # Several objectives.
+    #: The most designs in the initial sample, and those that a model of the front rests on.
+    front_samples: int = 14
+    front_window: int = 100
+    #: After so many designs in a row were dropped on predictions alone, the next is judged by its values.
+    unchecked: int = 3
+
     def window(self, inputs: int) -> int:
         """How many designs a model of so many inputs rests on."""
         return int(min(max(min(27 + 12 * inputs, 270), 2.2 * inputs + 17), 500))

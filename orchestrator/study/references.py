@@ -48,9 +48,8 @@ def check_references(study: "Study") -> list[str]:
         for name in study.evaluators
         if name not in used
     ]
-    uses_stand_ins = study.algorithm.name.lower() == "auto" and len(study.objectives) == 1
-    if set(task.stand_ins) - set(task.required) and not uses_stand_ins:
-        notes.append("stand-ins are called only by `auto`, and only with one objective, so not in this run")
+    if set(task.stand_ins) - set(task.required) and study.algorithm.name.lower() != "auto":
+        notes.append("stand-ins are called only by `auto`, so not in this run")
     if study.stop.patience and study.stop.patience < _PATIENT_DESIGNS * design:
         notes.append(
             f"stop.patience is a cost, and one design costs {design:g}, so the run may end very early"

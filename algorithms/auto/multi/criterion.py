@@ -37,7 +37,7 @@ class InfillCriterion:
         self._volume = None
         at_lower_bound = front.at_lower_bound
         self._floor = np.where(at_lower_bound, front.ideal, -np.inf)
-        if reach and len(front):
+        if reach:
             members = front.scaled(np.vstack([front.values, pending_values]))
             extent = 1.15 * front.scaled(front.values[front.core]).max(axis=0, initial=1.0)
             widest = np.maximum(4 * extent, 2 * front.usual / front.scale)
@@ -54,7 +54,7 @@ class InfillCriterion:
         on finding it infeasible.
         """
         front, chance = self._front, log_probability_feasible(self._task, forecast)
-        if len(front) == 0 or not forecast.modelled[self._task.objective_outputs].all():
+        if not forecast.modelled[self._task.objective_outputs].all():
             return chance
         mean, error = objectives(self._task, forecast)
         error = np.minimum(error / front.scale, 1e6)
@@ -71,7 +71,7 @@ class InfillCriterion:
         """A candidate of each group in `turns`, each chosen as if the earlier ones had joined the front."""
         front, chance = self._front, log_probability_feasible(self._task, forecast)
         leads, scaled, error = np.ones(len(chance)), None, np.zeros(len(chance))
-        if len(front) and forecast.modelled[self._task.objective_outputs].all():
+        if forecast.modelled[self._task.objective_outputs].all():
             mean, errors = objectives(self._task, forecast)
             mean = np.maximum(mean, self._floor)
             leads, scaled = (

@@ -3,11 +3,16 @@
 Shapes: A members, C candidates, M objectives, all minimised.
 """
 
+from dataclasses import dataclass
+from typing import Self
+
 import numpy as np
 
 from algorithms.acquisition.maximin import LARGEST_SCALED, maximin_improvement
 from algorithms.arrays import Floats, Ints, Mask
+from algorithms.auto.multi.scalarisation import Scalarisation
 from algorithms.operators.pareto import non_dominated, normalised
+from algorithms.task import Task
 
 MOST_MEMBERS = 2_000
 _MOST_SORTED = 6_000
@@ -29,6 +34,12 @@ class Front:
         #: How far a design picked at random lies from the ideal point, (M,).
         self.usual = np.ones(len(thresholds))
         self._outliers = self.rows
+
+    @classmethod
+    def of(cls, task: Task) -> Self:
+        """An empty front with the task's thresholds."""
+        given = [np.nan if goal.threshold is None else goal.threshold for goal in task.objectives]
+        return cls(np.nan_to_num(given * task.signs, nan=np.inf))
 
     def __len__(self) -> int:
         return len(self.rows)
@@ -131,3 +142,25 @@ class Front:
         leads = np.concatenate(leads) - LARGEST_SCALED * ~self.useful[rows]
         kept = np.union1d(rows[np.argsort(-leads, kind="stable")[: MOST_MEMBERS * 3 // 4]], ends)
         self.rows, self.values = self.rows[kept], self.values[kept]
+
+
+@dataclass(frozen=True)
+class FrontGain:
+    """Outputs (S, K) -> a design's lead over the other members; negative if it is infeasible.
+
+    For a probe it is enough to score below its `parent`, whose objectives (M,) come with the score.
+    """
+
+    task: Task
+    front: Front
+    design: int
+    parent: tuple[Scalarisation, Floats] | None = None
+
+    def __call__(self, y: Floats) -> Floats:
+        front, values = self.front, self.task.minimised(y)
+        known = np.where(np.isnan(values), front.ideal - front.scale, values)
+        leads = front.gaps(known, without=self.design)
+        if self.parent is not None:
+            scalarisation, base = self.parent
+            leads = np.maximum(leads, scalarisation.score(base) - scalarisation.score(known))
+        return np.where((self.task.excess(y) > 0).any(axis=1), -np.abs(leads), leads)

@@ -10,7 +10,6 @@ from scipy.optimize import minimize
 
 from algorithms.arrays import Floats, Rng
 from algorithms.auto.models import OutputModels
-from algorithms.auto.multi.moves import zero_point
 from algorithms.space import Space
 from algorithms.task import Task
 
@@ -26,7 +25,7 @@ def gradient_steps(
     constraints that are nearly active, and r the amounts, with 0 for those constraints.
     """
     space, objectives = task.space, len(scale)
-    ordered, zero = np.flatnonzero(space.free & ~space.label), zero_point(space)
+    ordered, zero = np.flatnonzero(space.free & ~space.label), space.zero
     children = []
     for share in np.array_split(np.arange(count), min(count, 4)):
         parent = parents[rng.integers(len(parents))]
@@ -68,7 +67,7 @@ def can_polish(space: Space) -> bool:
     return 0 < int((space.free & ~space.discrete).sum()) <= _MOST_POLISHED_VARIABLES
 
 
-def polish(task: Task, models: OutputModels, scale: Floats | None, starts: Floats) -> Floats:
+def polish(task: Task, models: OutputModels, scale: Floats, starts: Floats) -> Floats:
     """Starts (P, D) pushed to the models' front: all objectives down alike, constraints met by a margin."""
     space = task.space
     moving = np.flatnonzero(space.free & ~space.discrete)
@@ -94,15 +93,14 @@ def _goals(task: Task, models: OutputModels, start: Floats) -> Callable[[Floats]
 
 
 def _optimised_on_models(
-    task: Task, models: OutputModels, scale: Floats | None, start: Floats, moving: Floats
+    task: Task, models: OutputModels, scale: Floats, start: Floats, moving: Floats
 ) -> Floats:
     space, count = task.space, len(task.objectives)
     columns = np.searchsorted(np.flatnonzero(space.free & ~space.label), moving)
     surface = _goals(task, models, start)
     point = space.features(start[None])[0]
     first, slopes = surface(point)
-    norms = np.linalg.norm(slopes[:, columns], axis=1) + 1e-300
-    scale, norms = norms[:count] if scale is None else scale, norms[count:]
+    norms = np.linalg.norm(slopes[count:, columns], axis=1) + 1e-300
     margins = 1.5 * models.predict(start[None]).error[0, task.constraint_outputs] + 1e-6 * norms
     margins = np.minimum(margins, (task.limits[1] - task.limits[0]) / 2)
     sides, which = np.nonzero(np.isfinite(task.limits))
@@ -128,7 +126,7 @@ def _optimised_on_models(
         return -v[-1] - 0.02 * slack[:count].sum(), gradient
 
     position = start[moving]
-    held = (space.sparse & (start == zero_point(space)))[moving]
+    held = (space.sparse & (start == space.zero))[moving]
     reach = np.where(held, 0.0, 0.3)
     box = [*zip(np.maximum(position - reach, 0), np.minimum(position + reach, 1), strict=True), (-10, 10)]
     limits = {"type": "ineq", "fun": lambda v: rows(v)[1], "jac": lambda v: rows(v)[2]}

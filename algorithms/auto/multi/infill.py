@@ -57,11 +57,11 @@ class Infill:
             self._gains[MOVES.index(move)] += gain
             self._tries[MOVES.index(move)] += 1
 
-    def sequential(self, effort: Effort, pending_values: Floats, in_progress: Ints) -> Pick:
+    def sequential(self, effort: Effort, pending_values: Floats) -> Pick:
         """The best candidate by the criterion after some generations on the models."""
         rng, space, window = self._rng, self._task.space, self._window
         mating_pool = window.renew(effort.steps)
-        rate = self._rating(mating_pool, pending_values, in_progress)
+        rate = self._rating(mating_pool, pending_values)
         pool = [window.candidates(move, mating_pool, _POOL) for move in window.usable_moves(mating_pool)]
         if not space.sparse.any():
             pool.append(rng.uniform(-0.25, 1.25, (_POOL, space.dimension)))
@@ -113,9 +113,7 @@ class Infill:
         shares = shares / shares.sum() + _LEAST_SHARE
         return self._rng.choice(indices, count, p=shares / shares.sum())
 
-    def _rating(
-        self, mating_pool: MatingPool, pending_values: Floats, in_progress: Ints
-    ) -> Callable[[Floats], Floats]:
+    def _rating(self, mating_pool: MatingPool, pending_values: Floats) -> Callable[[Floats], Floats]:
         """Points (C, D) -> ln(criterion), penalised near known designs and far from good ones."""
         history, front, rng = self._history, self._front, self._rng
         # A far reference point sends some designs to the ends of the front: more of them while it grows.
@@ -124,14 +122,14 @@ class Infill:
         reach = 4.0 ** rng.random() ** 2 if rng.random() > (0.6 if growing else 0.15) else np.inf
         by_volume = len(front.scale) <= 3 or (len(front.scale) == 4 and len(front) + len(pending_values) < 50)
         criterion = InfillCriterion(self._task, front, pending_values, reach if by_volume else 0.0)
-        distance_penalty = _MOST_DISTANCE_PENALTY * self._miss_rate * rng.random() * bool(len(front))
-        others = history.unit[np.union1d(in_progress, np.arange(len(history))[-100:])]
+        distance_penalty = _MOST_DISTANCE_PENALTY * self._miss_rate * rng.random()
+        others = history.unit[-100 - history.allowance.workers :]
 
         def rate(unit: Floats) -> Floats:
             nearest, away = (
                 cdist(unit, to, "sqeuclidean").min(axis=1) for to in (others, mating_pool.parents)
             )
-            apart = np.log(-np.expm1(-np.maximum(nearest, 1e-100) / (1e-6 if len(front) else 1e-2)))
+            apart = np.log(-np.expm1(-np.maximum(nearest, 1e-100) / 1e-6))
             scores: Floats = (
                 criterion(self._models.predict(unit), self._rejection_cost) + apart - distance_penalty * away
             )
@@ -140,8 +138,7 @@ class Infill:
         return rate
 
     def _polished(self, mating_pool: MatingPool, starts: Floats) -> Floats:
-        scale = self._front.scale if len(self._front) else None
-        return mating_pool.valid(polish(self._task, self._models, scale, starts))
+        return mating_pool.valid(polish(self._task, self._models, self._front.scale, starts))
 
     def _new(self, unit: Floats) -> Floats:
         """Without the designs that the history has, which in a discrete space would take every turn."""

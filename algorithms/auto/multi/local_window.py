@@ -46,15 +46,10 @@ class LocalWindow:
         history, front, size = self._history, self._front, self._models.size
         rows = np.union1d(front.rows, np.array(self.recent, dtype=int))
         y = self._models.sentinels.values(rows)
-        if len(front):
-            mates = parents = front.rows[front.core if self._rng.random() < 0.7 else front.useful]
-            rows = self._nearest_first(rows, self._task.minimised(y))
-            if len(parents) > size // 2:
-                parents = rows[np.isin(rows, parents)][: size * 3 // 5]
-        else:
-            order = np.argsort(_shortfall(self._task.excess(y)), kind="stable")
-            mates = parents = rows[order[:8]]
-            rows = np.concatenate([rows[order[: size // 2]], rows[::-1]])
+        mates = parents = front.rows[front.core if self._rng.random() < 0.7 else front.useful]
+        rows = self._nearest_first(rows, self._task.minimised(y))
+        if len(parents) > size // 2:
+            parents = rows[np.isin(rows, parents)][: size * 3 // 5]
         rows = np.concatenate([rows, np.arange(len(history))[: -2 * size - 1 : -1]])
         self._models.trials = steps + 1
         self._models.refresh(rows[np.sort(np.unique(rows, return_index=True)[1])])
@@ -82,7 +77,7 @@ class LocalWindow:
             **dict.fromkeys((Move.DIFFERENTIAL_STEP, Move.CROSSOVER), len(mating_pool.mates) > 1),
             **dict.fromkeys((Move.MUTATE_POSITION, Move.TRANSFER), mating_pool.position_variables.any()),
             Move.GRADIENT_STEP: modelled and (space.free & ~space.label).any(),
-            Move.POLISH: modelled and len(self._front) and can_polish(space),
+            Move.POLISH: modelled and can_polish(space),
             Move.INTERPOLATE: len(coordinate_search.pareto_set) > 1,
             Move.WEIGHTED_SUM_STEP: coordinate_search.axes is None,
         }
@@ -119,12 +114,3 @@ class LocalWindow:
         # Designs that failed or were dropped have no objectives: the latest of them stay in.
         distances[np.flatnonzero(np.isnan(distances))[-self._models.size // 2 :]] = 0.0
         return rows[np.argsort(distances, kind="stable")]
-
-
-def _shortfall(excess: Floats) -> Floats:
-    """The violation of each design (n, J), each constraint on its own scale; unknown counts as slight."""
-    broken, unknown = np.maximum(np.nan_to_num(excess), 0.0), np.isnan(excess)
-    usual = broken.sum(axis=0) / np.maximum(np.count_nonzero(broken, axis=0), 1)
-    total: Floats = (broken / np.where(usual > 0, usual, 1.0) + 0.1 * unknown).sum(axis=1)
-    total += 10 * unknown.all(axis=1)
-    return total

@@ -1,222 +1,147 @@
-"""`auto` for several objectives: coordinate search for convergence, model-based infill for spread."""
+"""Where the next design comes from with several objectives. Shapes: M objectives, all minimised."""
 
 from collections import deque
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from algorithms.arrays import Floats, Ints, Rng
 from algorithms.auto.models import OutputModels
-from algorithms.auto.multi.candidates import Candidate, CandidateTracker, Outcome
-from algorithms.auto.multi.coordinate_search import CoordinateSearch
-from algorithms.auto.multi.effort import Effort, effort, planned_designs, sequential_designs
-from algorithms.auto.multi.incomplete_designs import IncompleteDesigns
+from algorithms.auto.multi.coordinate_search import CoordinateSearch, Probe
+from algorithms.auto.multi.criterion import objectives
+from algorithms.auto.multi.effort import Effort, effort, planned_designs
+from algorithms.auto.multi.front import Front, FrontGain
 from algorithms.auto.multi.infill import Infill, Pick
-from algorithms.auto.multi.initial_sample import InitialSample
 from algorithms.auto.multi.local_window import LocalWindow
+from algorithms.auto.multi.moves import Move
 from algorithms.auto.multi.share import BudgetAllocation
-from algorithms.auto.planner import CallPlanner
+from algorithms.auto.planner import CallPlanner, Plan
 from algorithms.auto.reasons import Purpose, Reason
-from algorithms.auto.settings import AutoSettings
-from algorithms.base import ConvergingAlgorithm, Request, Settings
-from algorithms.history import History
+from algorithms.auto.single.archive import Archive
+from algorithms.auto.single.candidate import Candidate
+from algorithms.auto.single.multi_start import MultiStart
 from algorithms.surrogate_bank import SurrogateBank
 
-_MODEL_SIZE = 100
-_SAMPLE_SIZE = 20
-_WHOLE_SAMPLES = 4
-#: After this many designs in a row are rejected on predictions alone, one gets every call as a check.
-_MOST_GIVEN_UP = 3
+_SAMPLE_SIZE, _MOST_PENDING = 20, 1_000
 
 
-class MultiObjectiveSearch(ConvergingAlgorithm):
-    """Takes designs from `InitialSample`, `CoordinateSearch` and `Infill`, and tracks their calls."""
+@dataclass(eq=False)
+class FrontCandidate(Candidate):
+    """A `probe` of the coordinate search, or else a design of the infill, perhaps from a `move`."""
 
-    settings_type = AutoSettings
+    probe: Probe | None = None
+    move: Move | None = None
 
-    def __init__(self, history: History, rng: Rng, settings: Settings, surrogates: SurrogateBank) -> None:
-        super().__init__(history, rng, settings, surrogates)
-        assert isinstance(settings, AutoSettings)
-        self._models = OutputModels(history, surrogates, _MODEL_SIZE, "front")
-        self._planner = CallPlanner(history, skip_calls=settings.skip_calls)
-        self._tracker = CandidateTracker(history, self._models, self._planner)
-        self._front = self._tracker.front
-        self._start = InitialSample(history, rng)
-        self._coordinate_search = CoordinateSearch(history, self._front, rng)
-        self._window = LocalWindow(history, self._front, self._coordinate_search, self._models, rng)
-        self._infill = Infill(self._planner, self._front, self._window, self._models, rng)
-        self._incomplete = IncompleteDesigns(history, self._front, self._models, self._planner)
-        self._share = BudgetAllocation()
-        self._told: dict[int, None] = {}
-        self._picks: deque[Pick] = deque()
-        self._sample = np.empty((0, len(self.task.objectives)))
-        self._given_up = self._ended = self._next_review = self._next_fit = 0
-        self.notes.append(self._choice())
 
-    def tell(self, design: int, evaluator: int) -> None:
-        self._told[design] = None
+class FrontSearch(MultiStart):
+    """The search for one objective, on the first of them, finds a feasible design.
 
-    def expected(self, design: int) -> Floats | None:
-        candidate = self._tracker.in_progress.get(design)
-        if candidate is None or candidate.forecast is None or candidate.initial:
-            return None
-        return candidate.forecast.mean[0] if candidate.forecast.modelled.any() else None
+    From then on a coordinate search leads on to the front, and the infill spreads designs along it.
+    """
 
-    def ask(self) -> Request | None:
-        self._process_results()
-        tracker = self._tracker
-        if request := tracker.follow_up():
-            return request
-        room = not self.history.exhausted and tracker.affords_another()
-        if request := tracker.verification(urgent=self.closing or not room):
-            return request
-        if self.closing:
-            return None
-        if not room and (request := self._final_completion()):
-            return request
-        if self.history.exhausted or not (room or tracker.affords_another(reserve=False)):
-            return None
-        if (x := self._start.propose()) is not None:
-            return self._initial_design(x)
-        now = effort(
-            self.history,
-            feasible=len(self._front) > 0,
-            many_position_variables=self._coordinate_search.axes is None,
+    def __init__(self, archive: Archive, planner: CallPlanner, bank: SurrogateBank, rng: Rng) -> None:
+        super().__init__(archive, planner, bank, rng)
+        history = self.history
+        self.front = Front.of(self.task)
+        self._front_models = models = OutputModels(
+            history, bank, self.options.front_window, "front", self.options
         )
-        return self._external_design() or self._probe(now) or self._modelled_design(now)
+        self._probes = CoordinateSearch(history, self.front, rng)
+        self._window = LocalWindow(history, self.front, self._probes, models, rng)
+        self._infill = Infill(planner, self.front, self._window, models, rng)
+        self._share = BudgetAllocation()
+        self._picks: deque[Pick] = deque()
+        #: The hoped-for objectives (M,) of the infill's running designs.
+        self._running: dict[Candidate, Floats] = {}
+        self._unchecked = self._next_review = self._next_fit = 0
 
-    def _choice(self) -> str:
-        """The one line that tells the user how the search will go."""
-        history, probes = self.history, effort(self.history).probes
-        sequential = int(sequential_designs(history, probes=probes))
-        way = f"{sequential} designs optimised on Gaussian processes, then batches screened by them"
-        if sequential >= planned_designs(history):
-            way = "each design optimised on Gaussian processes"
-        elif sequential < _SAMPLE_SIZE:
-            way = "batches screened by Gaussian processes"
-        extras = {
-            "probes of single variables": probes or sequential < planned_designs(history),
-            "a sparse start": self.space.sparse.any(),
-            "a focus within the thresholds": np.isfinite(self._front.thresholds).any(),
-            "only the calls that may change a decision": self._tracker.chooses and self._planner.skip_calls,
-        }
-        ways = "; ".join([way, *(extra for extra, holds in extras.items() if holds)])
-        return f"auto for {len(self.task.objectives)} objectives: {ways}"
+    def add_external(self, ranked: Ints) -> None:
+        super().add_external(ranked)
+        self._window.recent.extend(ranked[::-1].tolist())
 
-    def _process_results(self) -> None:
-        history, tracker, external = self.history, self._tracker, []
-        news, self._told = self._told, {}
-        for design in news:
-            if design not in tracker.in_progress:
-                external.append(design)
-            elif not history.is_pending(design) and (outcome := tracker.review(design)):
-                self._learn(outcome)
-        if external:
-            rows = np.array(external)
-            tracker.add_external(rows)
-            self._incomplete.add_external(rows)
-            self._note_ended(rows)
-            self._window.recent.extend(external)
-        if len(self._front) and self._ended >= self._next_review:
-            self._next_review = self._ended + min(self._ended // 20 + 1, 200)
-            self._front.review(self._sample)
+    def propose(self) -> Candidate | None:
+        history, front = self.history, self.front
+        if self.is_sampling or not len(front):
+            return super().propose()
+        if len(history) >= self._next_review:
+            self._next_review = len(history) + min(len(history) // 20 + 1, 200)
+            sample = self.task.minimised(self.archive.sentinels.values(np.arange(min(len(history), 200))))
+            front.review(sample[~np.isnan(sample).any(axis=1)][:_SAMPLE_SIZE])
+        now = effort(history, many_position_variables=self._probes.axes is None)
+        return self._probed(now) or self._filled_in(now)
 
-    def _note_ended(self, rows: Ints) -> None:
-        self._ended += len(rows)
-        if len(self._sample) < _SAMPLE_SIZE:
-            y = self._models.sentinels.values(rows)
-            self._start.note_results(int((~np.isnan(y[:, self.task.judged_outputs])).any(axis=1).sum()))
-            values = self.task.minimised(y)
-            self._sample = np.vstack([self._sample, values[~np.isnan(values).any(axis=1)][:_SAMPLE_SIZE]])
+    def begin(self, candidate: Candidate) -> None:
+        super().begin(candidate)
+        if isinstance(candidate, FrontCandidate) and candidate.probe is None:
+            mean, error = objectives(self.task, candidate.forecast)
+            if not np.isnan(mean).any():
+                self._running[candidate] = (mean - error)[0]
 
-    def _learn(self, outcome: Outcome) -> None:
-        design, candidate, values, gain = outcome
-        self._note_ended(np.array([design]))
-        if candidate.probe is not None:
-            self._share.note_probe(
-                self._coordinate_search, self._coordinate_search.learn(candidate.probe, design, values), gain
-            )
+    def further_calls(self, candidate: Candidate) -> Plan | None:
+        """A line search needs the objectives of a poor probe as much as those of a good one."""
+        task, planner, design = self.task, self.planner, candidate.design
+        if design is None or candidate.reason is not Reason.COORDINATE_PROBE:
+            return None
+        lacking = self.history.missing(design, task.measuring(task.objective_outputs))
+        if not lacking or self.archive.sentinels.failed(np.array([design]))[0]:
+            return None
+        breaks = (task.excess(planner.optimistic(design, candidate.forecast)) > 0).any()
+        return None if breaks else Plan(lacking, Reason.COORDINATE_PROBE)
+
+    def conclude(self, candidate: Candidate) -> None:
+        design, probes = candidate.design, self._probes
+        assert design is not None
+        self._running.pop(candidate, None)
+        values = self.values_of(candidate)
+        gain = 0.0 if values is None else self.front.offer(design, values)
+        if isinstance(candidate, FrontCandidate) and candidate.probe is not None:
+            self._share.note_probe(probes, probes.learn(candidate.probe, design, values), gain)
             return
         self._window.recent.append(design)
         if values is not None and gain:
-            self._coordinate_search.follow(design, values)
-        if candidate.initial and self._planner.breaks_free_constraint(design):
-            self._start.replace()
-        elif candidate.purpose is Purpose.IMPROVE and not candidate.initial:
+            probes.follow(design, values)
+        if isinstance(candidate, FrontCandidate):
             self._share.note_modelled(gain)
             self._infill.reward(candidate.move, gain)
             y = self.history.y[design]
-            informative = gain or self.task.complete(y) or (self.task.excess(y) > 0).any()
-            self._given_up = 0 if informative else self._given_up + 1
+            is_checked = gain or self.task.complete(y) or (self.task.excess(y) > 0).any()
+            self._unchecked = 0 if is_checked else self._unchecked + 1
+        else:
+            super().conclude(candidate)
 
-    def _new_design(self, x: Floats, candidate: Candidate, reason: Reason) -> Request | None:
-        new = self.history.distinct(x, self.rng)
-        if new is None:
+    def values_of(self, candidate: Candidate) -> Floats | None:
+        """A finished candidate's objectives (M,), predicted where calls were skipped; None if infeasible."""
+        rows, sentinels = np.array([candidate.design]), self.archive.sentinels
+        y = sentinels.values(rows)[0]
+        if np.isnan(y).any() and candidate.purpose is not Purpose.VERIFY and not sentinels.failed(rows)[0]:
+            y = np.where(np.isnan(y), candidate.forecast.mean[0], y)
+        return self.task.minimised(y) if self.task.feasible(y) else None
+
+    def _probed(self, now: Effort) -> Candidate | None:
+        history, probes, models = self.history, self._probes, self._front_models
+        if not (now.probes and self._share.probes_next(probes, history.progress)):
             return None
-        if candidate.forecast is not None and (new != x).any():
-            candidate.forecast = self._models.predict(self.space.to_unit(new)[None])
-        return self._tracker.open(new, candidate, reason)
-
-    def _initial_design(self, x: Floats) -> Request | None:
-        """The first few get every call. The others stop at the first call that rules them out."""
-        candidate = Candidate(Purpose.SAMPLE, initial=True)
-        if self._tracker.chooses and self._planner.skip_calls and self._ended >= _WHOLE_SAMPLES:
-            self._models.refresh()
-            candidate = Candidate(
-                Purpose.IMPROVE, self._models.predict(self.space.to_unit(x)[None]), initial=True
-            )
-        return self._new_design(x, candidate, Reason.INITIAL_DESIGN)
-
-    def _external_design(self) -> Request | None:
-        while found := self._incomplete.promising():
-            design, forecast = found
-            if design in self._tracker.in_progress:
-                continue
-            if request := self._tracker.open(
-                design, Candidate(Purpose.VERIFY, forecast), Reason.VERIFICATION
-            ):
-                return request
-        return None
-
-    def _final_completion(self) -> Request | None:
-        """With no room for a new design, the calls that could still better the answer."""
-        history, incomplete = self.history, self._incomplete
-        while True:
-            design = incomplete.remaining() if history.exhausted else None
-            if design is None and len(self._front) == 0 and not self._tracker.in_progress:
-                design = incomplete.least_violating()
-            if design is None:
-                return None
-            if design in self._tracker.in_progress or not history.affords(history.missing(design)):
-                continue
-            if request := self._tracker.open(
-                design, Candidate(Purpose.VERIFY, whole=True), Reason.VERIFICATION
-            ):
-                return request
-
-    def _probe(self, now: Effort) -> Request | None:
-        history, coordinate_search = self.history, self._coordinate_search
-        if not (
-            now.probes and len(self._front) and self._share.probes_next(coordinate_search, history.progress)
-        ):
+        if probes.incumbent is None:
+            probes.start(*self._first_incumbent())
+        if (probe := probes.propose()) is None:
             return None
-        if coordinate_search.incumbent is None:
-            coordinate_search.start(*self._first_incumbent())
-        if (probe := coordinate_search.propose()) is None:
-            return None
-        candidate = Candidate(Purpose.IMPROVE, probe=probe)
-        if self._tracker.chooses:
-            if self._ended >= self._next_fit:
-                self._next_fit, self._models.trials = self._ended + now.batch, 2
-                self._models.refresh(centre=history.unit[probe.parent])
-            candidate.forecast = self._models.predict(self.space.to_unit(probe.x)[None])
-        return self._tracker.open(probe.x, candidate, Reason.COORDINATE_PROBE)
+        chooses = len(self.planner.sources) > 1
+        if chooses and len(history) >= self._next_fit:
+            self._next_fit, models.trials = len(history) + now.batch, 2
+            models.refresh(centre=history.unit[probe.parent].copy())
+        forecast = models.predict(self.task.space.to_unit(probe.x)[None], errors=chooses)
+        gain = FrontGain(self.task, self.front, len(history), (probe.scalarisation, probe.base))
+        known = forecast if chooses else forecast.without_models()
+        return FrontCandidate(
+            probe.x, known, gain, Purpose.IMPROVE, reason=Reason.COORDINATE_PROBE, probe=probe
+        )
 
     def _first_incumbent(self) -> tuple[int, Floats]:
         """The best member on average; early in a sparse search the densest, as zeros hide trade-offs."""
-        front, history, task = self._front, self.history, self.task
+        front, history, task = self.front, self.history, self.task
         young = len(history) < max(100, 2 * history.allowance.workers)
-        if self.space.sparse.any() and young and 8 * self.space.dimension < planned_designs(history):
-            rows = np.flatnonzero(task.feasible(self._models.sentinels.values(np.arange(len(history)))))
+        if task.space.sparse.any() and young and 8 * task.space.dimension < planned_designs(history):
+            rows = np.flatnonzero(task.feasible(self.archive.sentinels.values(np.arange(len(history)))))
             if len(rows):
                 row = int(rows[np.count_nonzero(history.x[rows], axis=1).argmax()])
                 return row, task.minimised(history.y[row])
@@ -224,22 +149,22 @@ class MultiObjectiveSearch(ConvergingAlgorithm):
         member = front.core[(scaled.mean(axis=1) + 0.5 * scaled.max(axis=1)).argmin()]
         return int(front.rows[member]), front.values[member]
 
-    def _modelled_design(self, now: Effort) -> Request | None:
-        tracker, infill = self._tracker, self._infill
-        if not self._picks and now.sequential:
-            self._picks.append(
-                infill.sequential(
-                    now, tracker.pending_values(), np.array(list(tracker.in_progress), dtype=int)
-                )
-            )
-        elif not self._picks:
-            self._picks.extend(infill.batch(now, tracker.pending_values()))
-        while True:
-            pick = self._picks.popleft()
-            x = self.space.from_unit(pick.unit)
-            if not self._picks or self.history.find(x) is None:
-                check_models = tracker.chooses and self._given_up >= _MOST_GIVEN_UP
-                self._given_up *= not check_models
-                candidate = Candidate(Purpose.IMPROVE, pick.forecast, move=pick.move, whole=check_models)
-                return self._new_design(x, candidate, Reason.PROMISING_DESIGN)
+    def _filled_in(self, now: Effort) -> Candidate | None:
+        history, space, infill, picks = self.history, self.task.space, self._infill, self._picks
+        if not picks:
+            pending = np.reshape(list(self._running.values())[-_MOST_PENDING:], (-1, len(self.front.scale)))
+            picks.extend([infill.sequential(now, pending)] if now.sequential else infill.batch(now, pending))
+        pick = picks.popleft()
+        while history.find(wanted := space.from_unit(pick.unit)) is not None and picks:
             infill.reward(pick.move, 0.0)
+            pick = picks.popleft()
+        if (x := history.distinct(wanted, self.rng)) is None:
+            return None
+        if (x != wanted).any():
+            pick = replace(pick, forecast=self._front_models.predict(space.to_unit(x)[None]))
+        # Models that rule out design after design are put to the test.
+        forecast = (
+            pick.forecast.without_models() if self._unchecked >= self.options.unchecked else pick.forecast
+        )
+        gain = FrontGain(self.task, self.front, len(history))
+        return FrontCandidate(x, forecast, gain, Purpose.IMPROVE, move=pick.move)

@@ -74,5 +74,5 @@ def feasible_first(task: Task, y: Floats) -> Ints:
 def lagrangian_weights(task: Task, multipliers: Floats) -> Floats:
     """The weight (K,) of each output in the Lagrangian."""
     weights = np.bincount(task.constraint_outputs, multipliers, len(task.owner)).astype(float)
-    weights[task.objective_outputs] += 1.0
+    weights[task.objective_outputs[0]] += 1.0
     return weights

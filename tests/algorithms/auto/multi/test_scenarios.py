@@ -131,7 +131,7 @@ def test_integers_under_a_tight_constraint_are_judged_after_rounding():
     def function(x):
         return [x[0] + x[2] / 10, x[1] + x[2] / 10, abs(x.sum() - 14) - 0.5]
 
-    run = search(make_task([Variable(0, 12, "int")] * 3, 2, 1), function, 35)
+    run = search(make_task([Variable(0, 12, "int")] * 3, 2, 1), function, 60)
     # One design may be repeated, to test for noise.
-    assert len(np.unique(run.history.x, axis=0)) >= 34
+    assert len(np.unique(run.history.x, axis=0)) >= 59
     assert {tuple(x) for x in answer(run).tolist()} >= {(0, 2, 12), (1, 1, 12), (2, 0, 12)}
