@@ -32,6 +32,7 @@ nav:
       - how-to/excel.md
       - how-to/dakota-pymoo.md
       - how-to/clusters.md
+      - how-to/queues.md
       - how-to/own-algorithm.md
       - how-to/bench.md
   - troubleshooting.md

@@ -57,7 +57,7 @@ class History:
         #: (design, evaluator) of every call that is pending.
         self.pending: dict[tuple[int, int], None] = {}
         #: How many rows, the first ones, were measured elsewhere.
-        self.imported = 0
+        self.imported = self._off_equalities = 0
         #: The outputs (K,) of each row that lies outside the bounds since those were narrowed. In `y` they
         #: are unknown, so that no search takes such a design for its answer or its start.
         self.outside: dict[int, Floats] = {}
@@ -138,7 +138,7 @@ class History:
     def exhausted(self) -> bool:
         """Whether every design of a finite space is in the history."""
         outside = sum(row not in self.repeats for row in self.outside)
-        return len(self._numbers) - outside >= self.task.space.size
+        return len(self._numbers) - outside - self._off_equalities >= self.task.space.size
 
     def distinct(self, x: Floats, rng: Rng) -> Floats | None:
         """The valid design nearest to x if it is new, else a new one close by; None when none is left."""
@@ -240,7 +240,10 @@ class History:
 
     def add_measured(self, x: Floats, y: Floats) -> int:
         """Append a design measured elsewhere, uncharged; y (K,) is NaN where unknown."""
-        task, design = self.task, self.add(x)
+        task, space = self.task, self.task.space
+        if space.equalities is not None and math.isfinite(space.size) and self.find(x) is None:
+            self._off_equalities += bool(space.contains(x) and (space.snap(x) != x).any())
+        design = self.add(x)
         self._y[design] = y
         self.imported += design == self.imported
         unknown = np.isnan(y)

@@ -10,6 +10,7 @@ import numpy as np
 
 from algorithms.arrays import Floats, Ints, Mask
 from algorithms.space import Space
+from algorithms.spread import evenly_spread
 
 
 @dataclass(frozen=True)
@@ -177,6 +178,13 @@ class Task:
         return np.array([-1.0 if objective.maximize else 1.0 for objective in self.objectives])
 
     @cached_property
+    def thresholds(self) -> Floats:
+        """The worst minimised value of interest of each objective, (M,); inf where there is none."""
+        given = [np.nan if goal.threshold is None else goal.threshold for goal in self.objectives]
+        thresholds: Floats = np.where(np.isnan(given), np.inf, given * self.signs)
+        return thresholds
+
+    @cached_property
     def limits(self) -> Floats:
         """The lower and the upper limit of each constraint, (2, J)."""
         return np.array([[c.low for c in self.constraints], [c.high for c in self.constraints]])
@@ -234,7 +242,19 @@ class Task:
         return holds
 
     def best(self, y: Floats) -> Ints:
-        """Rows of y (n, K) that are the result: the feasible front, else the least violating complete row.
+        """Rows of y (n, K) that are the result: `front`, or an evenly spread choice of `front_size` of it.
+
+        That choice is from the rows within the objectives' thresholds, if there are any.
+        """
+        rows = self.front(y)
+        if self.front_size is None or len(rows) <= self.front_size:
+            return rows
+        within = (self.minimised(y[rows]) <= self.thresholds).all(axis=1)
+        rows = rows[within] if within.any() else rows
+        return rows[evenly_spread(self.minimised(y[rows]), self.front_size)]
+
+    def front(self, y: Floats) -> Ints:
+        """The feasible rows of y (n, K) that no other dominates, else the least violating complete row.
 
         The front is sorted by its objectives, and of equal rows only the first is kept.
         """

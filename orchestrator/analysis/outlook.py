@@ -122,7 +122,7 @@ def _volume_curve(run: Spending, points: int) -> Curve:
     from algorithms.indicators.scaled_hypervolume import ScaledHypervolume
 
     task, y, times = run.task, run.y, run.completed_at
-    best = task.best(y)
+    best = task.front(y)
     latest = task.minimised(y[best])
     # A front of one design has no range by which to scale the hypervolume.
     worst = latest.max(axis=0) if len(latest) > 1 else np.median(task.minimised(y[run.feasible]), axis=0)
@@ -137,6 +137,6 @@ def _volume_curve(run: Spending, points: int) -> Curve:
     front, volumes = np.empty(0, dtype=int), []
     for since, until in zip([-1.0, *spent[:-1]], spent, strict=True):
         rows = np.union1d(front, np.flatnonzero(run.feasible & (times > since) & (times <= until)))
-        front = best if until == last else rows[task.best(y[rows])]
+        front = best if until == last else rows[task.front(y[rows])]
         volumes.append(scale.volume(task.minimised(y[front])))
     return Curve.of("the hypervolume", spent, np.array(volumes), -1.0)

@@ -72,6 +72,7 @@ class Trace:
         self._touched = set(range(len(self.y)))
         self._given_taken, self._rows_seen = len(self.y), 0
         self._best: Ints = np.empty(0, dtype=int)
+        self._front = self._best
         self._complete: set[int] = set()
         self._feasible: set[int] = set()
         self._calls = [0] * len(task.evaluators)
@@ -120,8 +121,9 @@ class Trace:
             touched = touched[[self._record.design_of(row) == row for row in touched.tolist()]]
             self._complete.update(touched.tolist())
             self._feasible.update(touched[task.feasible(self.y[touched])].tolist())
-            candidates = np.union1d(self._best, touched)
-            self._best = candidates[task.best(self.y[candidates])]
+            candidates = np.union1d(self._front, touched)
+            self._front = candidates[task.front(self.y[candidates])]
+            self._best = self._front[task.best(self.y[self._front])] if task.front_size else self._front
         return Point(
             outcomes=record.outcomes[self._seen - 1].id + 1 if self._seen else 0,
             step=round(self._spent),

@@ -62,6 +62,7 @@ class Layout:
             study.stop.rules(study.objectives),
             outputs.calculator if len(self.sources) > outputs.called else None,
             outputs.series,
+            study.front_size,
         )
 
     def by_evaluator(self, counts: Ints) -> dict[str, int]:

@@ -23,6 +23,8 @@ def check_references(study: "Study") -> list[str]:
     """Raise InputError at the first fault; return notes on what is allowed but may not be meant."""
     columns = _columns(study)
     _check_needs(study)
+    if study.front_size is not None and len(study.objectives) == 1:
+        raise study.fail(("front_size",), "it needs several objectives; with one, the answer is one design")
     check_stand_ins(study)
     inherit_failure_values(study)
     owners = _owners(study, columns)

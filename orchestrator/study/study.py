@@ -55,6 +55,8 @@ class Study(Section):
     """The outputs to minimize or maximize."""
     constraints: dict[str, ConstraintSpec] = Field(default_factory=dict)
     """The limits that outputs must keep."""
+    front_size: Annotated[Whole, Field(ge=1, le=1000)] | None = None
+    """With several objectives: the most designs in the answer, spread evenly. By default the whole front."""
     algorithm: AlgorithmSpec = Field(default_factory=AlgorithmSpec)
     """The search method and its settings."""
     budget: Budget
@@ -74,7 +76,7 @@ class Study(Section):
     surrogate_actors: Annotated[Whole, Field(ge=0, le=1000)] | None = None
     """Ray actors that fit models side by side; by default as many as pay."""
     warm_start: list[Any] = Field(default_factory=list)
-    """Designs to start from: a CSV or JSON file, a run folder, a row, or a list of these."""
+    """Designs to start from: a CSV, Excel or JSON file, a run folder, a row, or a list of these."""
     tracking: Tracking | Literal[False] = Field(default_factory=Tracking)
     """Where MLflow records the run, or false."""
 

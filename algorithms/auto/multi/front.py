@@ -4,7 +4,6 @@ Shapes: A members, C candidates, M objectives, all minimised.
 """
 
 from dataclasses import dataclass
-from typing import Self
 
 import numpy as np
 
@@ -34,12 +33,6 @@ class Front:
         #: How far a design picked at random lies from the ideal point, (M,).
         self.usual = np.ones(len(thresholds))
         self._outliers = self.rows
-
-    @classmethod
-    def of(cls, task: Task) -> Self:
-        """An empty front with the task's thresholds."""
-        given = [np.nan if goal.threshold is None else goal.threshold for goal in task.objectives]
-        return cls(np.nan_to_num(given * task.signs, nan=np.inf))
 
     def __len__(self) -> int:
         return len(self.rows)

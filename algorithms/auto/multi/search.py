@@ -42,7 +42,7 @@ class FrontSearch(MultiStart):
     def __init__(self, archive: Archive, planner: CallPlanner, bank: SurrogateBank, rng: Rng) -> None:
         super().__init__(archive, planner, bank, rng)
         history = self.history
-        self.front = Front.of(self.task)
+        self.front = Front(self.task.thresholds)
         self._front_models = models = OutputModels(
             history, bank, self.options.front_window, "front", self.options
         )

@@ -26,7 +26,7 @@ class FrontVerification(Verification):
 
     def __init__(self, search: FrontSearch) -> None:
         super().__init__(search)
-        self._search, self._front, self._measured = search, search.front, Front.of(self.task)
+        self._search, self._front, self._measured = search, search.front, Front(self.task.thresholds)
         self._provisional: dict[int, tuple[Floats, Forecast]] = {}
         self._wanted: list[int] | None = None
 

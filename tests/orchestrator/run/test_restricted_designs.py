@@ -157,3 +157,15 @@ def test_an_equality_that_no_design_meets_is_refused():
         InputError, match=r"constraints\.total: no values of the variables meet this equality"
     ):
         load_study(blend_study([], {"low": 0.3}))
+
+
+def test_imported_designs_off_an_equality_do_not_use_up_the_space(tmp_path):
+    rows = [{"x": x, "y": y, "f": 1.0} for x in (0, 0.5, 1) for y in (0, 0.5, 1) if x + y != 1]
+    study = plain_study(
+        variables={name: {"low": 0, "high": 1, "step": 0.5} for name in "xy"},
+        formulas={"total": "x + y"},
+        constraints={"total": {"equals": 1}},
+        warm_start=rows,
+    )
+    result, _ = run(study, tmp_path / "run")
+    assert result.calls == {"f": 3} and result.best[0].variables == {"x": 0.5, "y": 0.5}

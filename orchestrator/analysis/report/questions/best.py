@@ -66,7 +66,12 @@ def _scatter(data: ReportData, knee: int) -> Picture:
     figure, axes = drawing.panels(len(views), 4.4 if len(views) == 1 else 3.5)
     layers = [
         ("infeasible", np.flatnonzero(data.complete & ~data.feasible), GREY, 10),
-        ("dominated", np.setdiff1d(np.flatnonzero(data.feasible), data.best), _DOMINATED, 14),
+        (
+            "not chosen" if data.task.front_size else "dominated",
+            np.setdiff1d(np.flatnonzero(data.feasible), data.best),
+            _DOMINATED,
+            14,
+        ),
         ("front", data.best, BLUE, 24),
         ("knee", np.array([knee]), ORANGE, 90),
     ]
