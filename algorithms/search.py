@@ -100,6 +100,7 @@ class Search:
         self._stopping = Stopping(self.history, self.algorithm)
         for design in range(len(self.history)):
             self._stopping.review(design)
+        self._stopping.count_from_now()
 
     def ask(self, *, calls: float = math.inf, requests: float = math.inf) -> list[Order]:
         """Return orders until `calls` can start at once, `requests` are made, or the algorithm waits."""

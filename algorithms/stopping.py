@@ -97,6 +97,10 @@ class Stopping:
             self._worthwhile.add(y, self._cost, noise)
             self._measured_on_target |= task.with_target is not None and bool(task.with_target.feasible(y))
 
+    def count_from_now(self) -> None:
+        """Treat this moment as that of the last gain."""
+        self._visible.cost = self._worthwhile.cost = self._cost
+
     def rule(self) -> SearchEnd | None:
         """The rule that is met now. A later gain may lift it again."""
         rules = self._rules

@@ -25,13 +25,19 @@ PAGES = [
 ]
 RUN_PAGES = [
     "README.md",
-    "docs/tutorials/calibration.md",
     *(
         pytest.param(f"docs/{name}.md", marks=pytest.mark.slow)
         for name in (
             *(
                 f"tutorials/{name}"
-                for name in ("python-function", "solver", "corners", "load-cases", "coarse-mesh")
+                for name in (
+                    "python-function",
+                    "solver",
+                    "corners",
+                    "load-cases",
+                    "coarse-mesh",
+                    "calibration",
+                )
             ),
             *(f"how-to/{name}" for name in ("python", "ask-tell", "noise", "other-tools", "own-algorithm")),
         )

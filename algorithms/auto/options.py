@@ -96,7 +96,7 @@ class Options:
     short_step: float = 0.05
     optimism_after_gain: float = 0.1
     optimism_beside: float = 0.75
-    #: The share of them where constraints bind, or with vectors or cases, which leave less to explore.
+    #: The share of them where exact constraints bind, or with vectors or cases, which leave less to explore.
     optimism_constrained: float = 0.35
     #: Whether running calls count as known in the models' errors.
     expects_pending: bool = True

@@ -45,8 +45,14 @@ class Detection:
             return None
         for evaluator in np.flatnonzero(self._suspects & self._untested()).tolist():
             done = np.flatnonzero(history.status[:, evaluator] == Status.DONE)
+            done = done[~np.isin(done, list(history.outside))]
             is_first = [history.repeats.get(row, -1) < history.imported for row in done.tolist()]
-            rows = done[(done >= history.imported) & np.array(is_first, dtype=bool)]
+            # Values from elsewhere may have been rounded, or made by another solver.
+            rows = done[
+                (history.attempts[done, evaluator] > 0)
+                & (done >= history.imported)
+                & np.array(is_first, dtype=bool)
+            ]
             if len(rows) == 0 and not any(e == evaluator for _, e in history.pending):
                 # Only a warm start has values, so one of its designs is measured twice.
                 rows = done[:1] if history.calls[evaluator] < 2 else rows

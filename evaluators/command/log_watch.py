@@ -9,14 +9,15 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TextIO
 
+from evaluators.errors import CallError
 from evaluators.folders.call_folder import CallFolder
 from evaluators.reading.patterns import line_of, search
 from evaluators.reading.reader import first_line_matching
 from evaluators.reading.text import BLOCK_CHARACTERS, open_text, without_colours
 
 _SHORTEST_PAUSE, _LONGEST_PAUSE, _PAUSE_OF_AGE = 0.5, 10.0, 0.05
-# A pattern that says what does not follow can only be judged on the whole text.
-_NEEDS_THE_END = re.compile(r"\\Z|\(\?!.*(\\[nsSWD]|\[\^)|\(\?\w*s\w*[):].*\(\?!")
+# A pattern about the text's ends, or about what other lines do not hold, can only be judged on all of it.
+_NEEDS_THE_END = re.compile(r"\\[AZ]|^(?=.*\(\?<?!)(?=.*(\n|\\[nsSWD]|\[\^|\(\?\w*s\w*[):]))", re.DOTALL)
 # The encoding is told from the first bytes.
 _FEWEST_BYTES = 4
 
@@ -46,7 +47,8 @@ class LogWatch:
         if self._regex and not self.seen and now >= self._due and not _NEEDS_THE_END.search(self._regex):
             self._due = now + min(max(_SHORTEST_PAUSE, _PAUSE_OF_AGE * (now - self._began)), _LONGEST_PAUSE)
             # The program may delete or replace a file at any moment.
-            with suppress(OSError):
+            # A match that is too long to read is reported once it has ended.
+            with suppress(OSError, CallError):
                 for path in self._paths():
                     for _, match in search(re.compile(self._regex, re.MULTILINE), self._new_lines(path)):
                         self.seen = self._failure(path, line_of(match))
@@ -58,8 +60,11 @@ class LogWatch:
         if self.seen or not self._regex:
             return self.seen
         for path in self._paths():
-            if line := first_line_matching(path, self._regex):
-                return self._failure(path, line)
+            try:
+                if line := first_line_matching(path, self._regex):
+                    return self._failure(path, line)
+            except CallError as error:
+                return str(error)
         return None
 
     def close(self) -> None:

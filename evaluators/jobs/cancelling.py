@@ -18,15 +18,23 @@ def cancel_jobs(root: Path) -> int:
     for job in jobs:
         job.cancel()
     tags, deadline, pause = {job.tag for job in jobs}, time.monotonic() + _MOST_SECONDS, _FIRST_PAUSE
+    numbers = {(job.scheduler, job.job_id) for job in jobs}
     while True:
         # Before the listing, as a submission that is under way may not be in it.
-        left = sum(job.is_locked for job in jobs)
-        for scheduler in (SCHEDULERS[name] for name in {job.scheduler for job in jobs}):
-            if alive := [row.job_id for row in scheduler.listing() if row.tag in tags and not row.ending]:
+        left, renamed = sum(job.is_locked for job in jobs), list[str]()
+        for name in {job.scheduler for job in jobs}:
+            scheduler = SCHEDULERS[name]
+            rows = [row for row in scheduler.listing() if not row.ending]
+            renamed += [row.job_id for row in rows if row.tag not in tags and (name, row.job_id) in numbers]
+            if alive := [row.job_id for row in rows if row.tag in tags]:
                 left += len(alive)
                 # One that has just ended makes the command fail.
                 with suppress(SchedulerError):
                     scheduler.cancel(alive)
+        if renamed and not left:
+            # A scheduler may have given the number to another job since.
+            listed = ", ".join(renamed)
+            raise SchedulerError(f"job {listed} has another name now, so check it and cancel it yourself")
         if not left:
             return count
         if time.monotonic() > deadline:

@@ -156,7 +156,7 @@ class Slurm(Scheduler):
 
     def listing(self) -> Iterator[Listed]:
         text = self._run(["squeue", "--me", "--all", "--states=all", "--noheader", "--format=%i %T %j"])
-        for job_id, state, tag in _rows(text, 3):
+        for job_id, state, tag in _named_rows(text):
             yield Listed(tag, job_id, state if self._ENDINGS.fullmatch(state) else None)
 
     def _submit_command(self, tag: str, request: JobRequest) -> list[str]:
@@ -221,7 +221,7 @@ class Lsf(Scheduler):
             if "No unfinished job found" not in str(error):
                 raise
             return
-        yield from (Listed(tag, job_id) for job_id, _, tag in _rows(text, 3))
+        yield from (Listed(tag, job_id) for job_id, _, tag in _named_rows(text))
 
     def _submit_command(self, tag: str, request: JobRequest) -> list[str]:
         span = f"ptile={request.tasks_a_node * request.cpus}" if request.nodes else "hosts=1"
@@ -242,6 +242,11 @@ SCHEDULERS: dict[str, Scheduler] = {"local": Local(), "slurm": Slurm(), "pbs": P
 
 def _rows(text: str, columns: int) -> Iterator[list[str]]:
     return (row for row in map(str.split, text.splitlines()) if len(row) == columns)
+
+
+def _named_rows(text: str) -> Iterator[list[str]]:
+    """A job's number, its state and its name, which may hold spaces."""
+    return (row for line in text.splitlines() if len(row := line.strip().split(maxsplit=2)) == 3)
 
 
 def _flags(*options: tuple[str, object]) -> list[str]:

@@ -191,15 +191,16 @@ class JobQueue:
         listed: dict[str, Listed] | None = None
         try:
             rows = sorted(SCHEDULERS[scheduler].listing(), key=lambda row: row.ending is None)
-            listed = {row.tag: row for row in rows}
+            listed = {key: row for row in rows for key in (row.tag, row.job_id)}
             self._held_back -= {e for e, plan in self._plans.items() if plan.scheduler == scheduler}
         except SchedulerError as error:
             self._inbox.put(Notice(f"{scheduler} does not answer, and is asked again at each poll: {error}"))
         for call, job in list(jobs.items()):
-            row = listed and listed.get(job.folder.tag)
-            is_over = listed is not None and call not in busy and not (row and row.ending is None)
             # A file server that is briefly away is asked again at the next poll.
             with suppress(OSError):
+                # A site or a user may rename a job.
+                row = listed and (listed.get(job.folder.tag) or listed.get(job.folder.job_id or ""))
+                is_over = listed is not None and call not in busy and not (row and row.ending is None)
                 if self._settle(job, is_over, row or None):
                     del jobs[call]
 

@@ -87,9 +87,11 @@ class SearchHost:
             first, self._search = cloudpickle.loads(replay_log.snapshot)
         except Exception:  # A snapshot is only a cache: whatever is wrong with it, the journal will do.
             return None
-        # A resume may change the stop rules, and what is declared noisy.
+        # A resume may change the stop rules, the answer's size, and what is declared noisy.
         then, now = self._search.history.task, self._search_spec.task
-        is_current = (then.stop, then.evaluators) == (now.stop, now.evaluators)
+        is_current = all(
+            getattr(then, key) == getattr(now, key) for key in ("stop", "evaluators", "front_size")
+        )
         return int(first) if is_current and first <= len(replay_log.steps) else None
 
     def _restore(self, steps: Sequence[tuple[SearchQuery, list[Order]]]) -> None:

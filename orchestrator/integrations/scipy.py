@@ -59,8 +59,11 @@ def minimize(
         elif problem.functions:
             # Only a call shows how many values a constraint has, and the study has to name them all.
             with _opened(problem.study() | settings, Path(scratch, "first")) as lab:
-                for call in lab.ask():
-                    problem.start_at(call)
+                while calls := lab.ask():
+                    problem.start_at(calls[0])
+                    if all(limited.size for limited in problem.functions):
+                        break
+                    lab.fail(calls[0], "not a finite number")
         with _opened(problem.study() | settings, folder) as lab:
             while calls := lab.pending or lab.ask():
                 outputs = problem.measure(calls[0])
@@ -161,9 +164,9 @@ class _Problem:
             limited.size = max(1, sum(name.startswith(f"{limited.name} row ") for name in outputs))
 
     def start_at(self, call: OpenCall) -> None:
-        """Make the call now, and keep its values for when the run asks for its first design."""
+        """Make the call now, and keep its values for when the run asks for that design."""
         self._measured[tuple(call.variables.values())] = self.measure(call)
-        self._starts = [dict(call.variables)]
+        self._starts = [dict(zip(call.variables, x, strict=True)) for x in self._measured]
 
     def measure(self, call: OpenCall) -> dict[str, float]:
         if known := self._measured.pop(tuple(call.variables.values()), None):
@@ -178,7 +181,8 @@ class _Problem:
             values = _numbers(limited.name, limited.function(x.copy()))
             if values.size == 1 and not np.isfinite(values[0]):
                 # One NaN stands for all of a failed design's values.
-                values = np.full(limited.size or max(limited.low.size, limited.high.size), np.nan)
+                outputs["fun"] = math.nan
+                continue
             limited.size = limited.size or values.size
             if values.size != limited.size:
                 raise InputError(f"{limited.name} returned {values.size} values, and {limited.size} before")

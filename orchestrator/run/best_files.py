@@ -77,8 +77,10 @@ class BestFiles:
             record.refresh()
             held, best = self._held(record), record.estimates.best.tolist()
             wanted = [*best, *_candidates(record, held.keys() - set(best))]
-            room = {name: spec.keep.best or 0 for name, spec in record.study.evaluators.items()}
             for rank, design in enumerate(wanted):
+                # Candidates have room of their own, or one that wins would have lost its files to the loser.
+                if rank in (0, len(best)):
+                    room = {name: spec.keep.best or 0 for name, spec in record.study.evaluators.items()}
                 for source, path in held.pop(design, {}).items():
                     name, label = record.layout.sources[source].name, record.layout.sources[source].label
                     if rank < len(best):

@@ -29,7 +29,8 @@ class Handover:
         #: The (design, source) whose files are gone though a call that needs them may yet come.
         self.dropped: set[tuple[int, int]] = set()
         if any(self._dependents):
-            self._take_stock([record.calls[o.call] for o in record.outcomes if o.status == stored.DONE])
+            done = [record.calls[o.call] for o in record.outcomes if o.status == stored.DONE]
+            self._take_stock(done, record.revision.calls)
 
     def store(self, call: CallRow, files: bytes | None) -> None:
         """Take the files of a call that is done. Raises OSError."""
@@ -64,17 +65,19 @@ class Handover:
         self.dropped.update(dropped)
         return dropped
 
-    def _take_stock(self, done: list[CallRow]) -> None:
+    def _take_stock(self, done: list[CallRow], revised_at: int) -> None:
         for call in done:
             self._mark_done(call)
         self._obsolete.clear()
+        used_before = {call.evaluator for call in done if call.id < revised_at}
         for call in done:
             key, spec = (call.design, call.evaluator), self._specs.get(self._names[call.evaluator])
             if spec and not self._dependents[call.evaluator] <= self._done.get(call.design, set()):
                 size = path.stat().st_size if (path := self._path(*key)).exists() else None
                 self._count(key, size or 0)
-                # A command always has files. They are missing if only a change of the study made them needed.
-                if size == 0 or (size is None and spec.command is not None):
+                # A command always has files. A function may have had some, which a change has made needed.
+                is_newly_needed = call.id < revised_at and not self._dependents[call.evaluator] <= used_before
+                if size == 0 or (size is None and (spec.command is not None or is_newly_needed)):
                     self.dropped.add(key)
 
     def _count(self, key: tuple[int, int], size: int) -> None:

@@ -5,12 +5,15 @@ import subprocess
 import sys
 from pathlib import Path
 
+import pytest
+
 from orchestrator.storage.reader import RunRecord
 from tests.contract.cases import CASES
 from tests.contract.run_on_ray import batch_study
 from tests.support.studies import history, run
 
 
+@pytest.mark.slow
 def test_the_same_history_on_ray(tmp_path):
     on_ray = subprocess.run(
         [sys.executable, "-m", "tests.contract.run_on_ray", str(tmp_path)],

@@ -1,6 +1,7 @@
 from pathlib import Path
 
 import numpy as np
+import pytest
 
 from evaluators import problems
 from orchestrator.study import load_study
@@ -9,6 +10,7 @@ from tests.support.studies import run
 DEMO = Path(__file__).parents[2] / "examples" / "car_side_impact.yaml"
 
 
+@pytest.mark.slow
 def test_it_is_the_published_problem_under_its_real_names_and_is_solved(tmp_path):
     problem = problems.get("car_side_impact")
     at_once = ["evaluators.weight_kg.delay=null", "backend=inline", "tracking=false", "workers=1"]

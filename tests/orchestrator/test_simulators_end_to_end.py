@@ -51,6 +51,7 @@ def test_no_simulator_survives_ctrl_c(workshop, tmp_path, backend, workers):
     wait_for(lambda: not alive(simulators), 30, "the end of the simulators")
 
 
+@pytest.mark.slow
 def test_a_prerequisite_is_paid_once_and_feeds_another_node_that_never_saw_the_study(workshop, tmp_path):
     log = tmp_path / "calls"
     workshop.write("mesh.sh", f"#!/bin/sh\necho call >> {log}\necho f = $1 > mesh\n")

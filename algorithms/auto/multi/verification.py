@@ -15,10 +15,11 @@ from algorithms.auto.planner import Gain
 from algorithms.auto.reasons import Purpose
 from algorithms.auto.single.candidate import Candidate
 from algorithms.auto.single.verification import Verification
+from algorithms.operators.pareto import non_dominated
 from algorithms.spread import evenly_spread
 from algorithms.surrogates.forecast import Forecast
 
-_MOST_EXTERNAL, _RECENTLY_DISPLACED = 200, 50
+_MOST_EXTERNAL, _MOST_SORTED, _RECENTLY_DISPLACED = 200, 5_000, 50
 
 
 class FrontVerification(Verification):
@@ -29,6 +30,9 @@ class FrontVerification(Verification):
         self._search, self._front, self._measured = search, search.front, Front(self.task.thresholds)
         self._provisional: dict[int, tuple[Floats, Forecast]] = {}
         self._wanted: list[int] | None = None
+        #: Partly measured designs from elsewhere, and the history's length at the next look at them.
+        self._external: Ints = np.empty(0, dtype=int)
+        self._next_look = 0
 
     @property
     def reserved_designs(self) -> list[int]:
@@ -63,21 +67,41 @@ class FrontVerification(Verification):
             self._rebuild()
 
     def add_external(self, ranked: Ints) -> None:
-        task, y, self._wanted = self.task, self.archive.sentinels.values(ranked), None
+        task, y = self.task, self.archive.sentinels.values(ranked)
         self._measured.merge(ranked[task.feasible(y)], task.minimised(y[task.feasible(y)]))
-        rows = ranked[~task.complete(y) & ~(task.excess(y) > 0).any(axis=1)][:_MOST_EXTERNAL]
-        rows = rows[[not self.history.is_pending(row) for row in rows]] if len(rows) else rows
-        if len(rows):
-            forecast = self.multi_start.models_near(int(rows[0])).predict(self.history.unit[rows])
-            filled = np.where(np.isnan(self.history.y[rows]), forecast.mean, self.history.y[rows])
-            for i in np.flatnonzero(task.feasible(filled)).tolist():
-                self._provisional[int(rows[i])] = task.minimised(filled[i]), forecast.row(i)
         self._rebuild()
+        rows = ranked[~task.complete(y) & ~(task.excess(y) > 0).any(axis=1)]
+        self._external, self._next_look = self._likeliest(np.union1d(self._external, rows)), 0
         if not len(self._front):
             super().add_external(ranked)
 
+    def _likeliest(self, rows: Ints) -> Ints:
+        """Of very many partly measured designs, some from all along their front, then the latest."""
+        values = self.task.minimised(self.history.y[rows])
+        known = np.flatnonzero(~np.isnan(values).any(axis=1))[-_MOST_SORTED:]
+        leading = known[non_dominated(values[known])]
+        leading = rows[leading[evenly_spread(values[leading], _MOST_EXTERNAL)]]
+        return np.concatenate([leading, np.setdiff1d(rows, leading)[::-1]])[:_MOST_EXTERNAL]
+
+    def _admit_external(self) -> None:
+        """Those that are predicted to be feasible join the front. The others wait for better models."""
+        history, task = self.history, self.task
+        if not len(self._external) or len(history) < self._next_look:
+            return
+        self._next_look = len(history) + 1 + (len(history) - history.imported) // 2
+        rows = self._external = self._external[~task.complete(history.y[self._external])]
+        if len(rows):
+            forecast = self.multi_start.models_near(int(rows[0])).predict(history.unit[rows])
+            filled = np.where(np.isnan(history.y[rows]), forecast.mean, history.y[rows])
+            joins = task.feasible(filled) & np.array([not history.is_pending(row) for row in rows.tolist()])
+            for i in np.flatnonzero(joins).tolist():
+                self._provisional[int(rows[i])] = task.minimised(filled[i]), forecast.row(i)
+            self._external = rows[~joins]
+            self._rebuild()
+
     def due(self, busy: Container[int]) -> Candidate | None:
         history = self.history
+        self._admit_external()
         if not len(self._front):
             return super().due(busy)
         if not (waiting := [design for design in self.reserved_designs if design not in busy]):
@@ -94,10 +118,9 @@ class FrontVerification(Verification):
     def complete(self, busy: Container[int], first: int | None = None) -> Candidate | None:
         """The design `first`, or the one that adds most to the measured front."""
         front, measured, history = self._front, self._measured, self.history
-        if not len(front):
-            return super().complete(busy)
+        self._admit_external()
         measured.ideal, measured.scale, measured.limits = front.ideal, front.scale, front.limits
-        while waiting := [design for design in self.reserved_designs if design not in busy]:
+        while len(front) and (waiting := [design for design in self.reserved_designs if design not in busy]):
             gaps = measured.gaps(np.array([self._provisional[design][0] for design in waiting]))
             design = first if first is not None and first in waiting else waiting[gaps.argmax()]
             forecast, gain = self._provisional[design][1], FrontGain(self.task, measured, design)
@@ -108,7 +131,7 @@ class FrontVerification(Verification):
                 return Candidate(history.x[design].copy(), forecast, gain, Purpose.VERIFY, design)
             del self._provisional[design]
             self._rebuild()
-        return None
+        return None if len(front) else super().complete(busy)
 
     def _answer_gain(self) -> Gain:
         return FrontGain(self.task, self._measured, -1)

@@ -76,8 +76,8 @@ class InitialSample:
         plan = self.planner.plan(candidate.design, candidate.forecast, candidate.gain, Purpose.SAMPLE)
         if plan is None or plan.reason is not Reason.INITIAL_DESIGN:
             return plan
-        wanted = self.history.missing(candidate.design, candidate.evaluators)
-        wanted = tuple(e for e in wanted if e in plan.evaluators or e not in self.task.stand_ins)
+        useful = (e for e in candidate.evaluators if e in plan.evaluators or e not in self.task.stand_ins)
+        wanted = self.history.missing(candidate.design, useful)
         if not wanted or self._rejects(candidate):
             return None
         if screens := tuple(e for e in self._screens if e in plan.evaluators):

@@ -102,7 +102,7 @@ class TrustRegion:
         options, rng = self.options, self.rng
         leads = not any(other.leads and other.centre == self.centre for other in self.candidates)
         deviations = options.optimism * math.exp(options.optimism_spread * rng.standard_normal())
-        if self.task.series or self._multipliers.any():
+        if self.task.series or (self._multipliers.any() and not self.history.noisy.any()):
             deviations *= options.optimism_constrained
         if not leads:
             deviations *= options.optimism_beside

@@ -3,6 +3,7 @@ import pytest
 
 from algorithms.auto.models import OutputModels
 from algorithms.auto.sentinels import SentinelFilter
+from algorithms.history import Allowance, History
 from algorithms.surrogate_bank import SurrogateBank
 from algorithms.task import Source
 from tests.algorithms.auto.cases import bowl, history_of, task_of
@@ -65,3 +66,14 @@ def test_a_design_that_is_asked_for_is_trained_on_however_far_from_a_cluster():
         models.refresh(centre=designs[0], first=first)
         counts.append(models.counts[0])
     assert counts == [40, 41]
+
+
+def test_designs_outside_narrowed_bounds_train_the_models():
+    history = History(task_of(), Allowance())
+    for x in np.random.default_rng(0).uniform(1.01, 2, (25, 3)):
+        history.check_bounds(history.add_measured(x, bowl(x)))
+    models = OutputModels(history, SurrogateBank(), 100)
+    models.refresh()
+    inside = np.full(3, 0.9)
+    assert np.isnan(history.y).all()
+    assert models.predict(inside[None]).mean[0] == pytest.approx(bowl(inside), abs=1e-3)

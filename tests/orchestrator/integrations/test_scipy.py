@@ -138,3 +138,15 @@ def test_bad_input_is_named_before_any_call(options, cause):
 def test_a_function_that_returns_the_wrong_thing_is_named(options, cause):
     with pytest.raises(InputError, match=cause):
         minimize(**{"fun": bowl, "bounds": BOX} | options)
+
+
+def test_a_vector_constraint_may_fail_with_one_nan_on_the_first_design():
+    seen = []
+
+    def limits(x):
+        seen.append(x.copy())
+        return np.nan if len(seen) < 3 else x - 0.2
+
+    constraint = {"type": "ineq", "fun": limits}
+    result = orchestrator.minimize(np.sum, [(0, 1)] * 2, constraints=constraint, max_calls=24, seed=1)
+    assert result.fun == pytest.approx(0.4, abs=0.01) and result.nfev == len(seen) == 24

@@ -30,7 +30,7 @@ def test_the_answer_has_that_many_verified_designs_and_the_saving_buys_more_trie
     result, record = run(front_study(front_size=4), tmp_path / "few")
     whole = run(front_study(), tmp_path / "whole")[0]
     x = [best.variables["x"] for best in result.best]
-    assert len(x) == 4 < len(whole.best) and all(best.outputs["check"] is not None for best in result.best)
+    assert len(x) == 4 < len(whole.best) and result.calls["check"] < whole.calls["check"]
     assert np.ptp(x) > 0.8 and np.diff(x).min() > 0.15
     assert result.calls["f"] > whole.calls["f"]
     trace = Trace(record)

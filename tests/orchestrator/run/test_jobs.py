@@ -298,3 +298,32 @@ def test_a_faulty_queue_is_named(queue, cause):
         orchestrator.Study(
             **plain_study(evaluators={"f": {"command": "true", "outputs": "f", "queue": queue}})
         )
+
+
+def test_a_job_that_is_renamed_is_followed_by_its_number(tmp_path, scheduler, out):
+    (tmp_path / "hold").touch()
+    with ThreadPoolExecutor() as pool:
+        running = pool.submit(run, job_study(tmp_path, SLURM, calls=1), out)
+        try:
+            wait_for(lambda: started_calls(tmp_path))
+            (listed,) = (scheduler.folder / "jobs").iterdir()
+            listed.write_text(f"{listed.name} RUNNING left wing\n")
+            polls = len(scheduler.commands("squeue"))
+            wait_for(lambda: len(scheduler.commands("squeue")) > polls + 10)
+        finally:
+            (tmp_path / "hold").unlink()
+        assert running.result()[0].calls == {"cfd": 1} and len(started_calls(tmp_path)) == 1
+
+
+@pytest.mark.parametrize(
+    ("script", "pattern", "status"),
+    [
+        ("echo Warning; sleep 1; echo Recovered", r"Warning\n(?!Recovered)", "done"),
+        ("echo ERROR; yes abcdefghi | head -c 20000000", r"(?s)ERROR.*", "failed"),
+    ],
+)
+def test_a_pattern_that_spans_lines_is_judged_on_all_the_output(tmp_path, script, pattern, status):
+    solver = {"command": f"{script}; echo f=1", "fail_on": pattern, "outputs": {"f": {"regex": "f=(.+)"}}}
+    with suppress(RunError):
+        run(plain_study(evaluators={"f": solver}, budget={"calls": 1}), tmp_path / "run")
+    assert [outcome.status for outcome in RunRecord(tmp_path / "run").outcomes] == [status]

@@ -266,3 +266,40 @@ def test_a_live_run_takes_added_designs_and_its_jobs_survive_a_change_of_goal(tm
     (tmp_path / "hold").unlink()
     result = orchestrator.resume(out, overrides=["objectives={twice: maximize}"], progress=False)
     assert (result.best[0].outputs["twice"], result.lost, len(started_calls(tmp_path))) == (2, 0, 4)
+
+
+def test_patience_starts_anew_even_if_no_earlier_design_still_counts(tmp_path):
+    study = plain_study(stop={"patience": 15}, budget={"calls": 200})
+    before = run(study, tmp_path)[0].calls["f"]
+    result, _ = steer(study, tmp_path, "variables.x={low: 2, high: 3}")
+    assert result.calls["f"] >= before + 15 and result.best[0].variables["x"] >= 2
+
+
+def test_the_rounded_value_of_an_added_design_is_not_taken_for_noise(tmp_path):
+    def rough(design):
+        return bowl(design) + 0.3 * np.sin(900 * design["x"]) * np.cos(700 * design["y"])
+
+    study, out = plain_study(evaluators={"f": {"python": rough}}, budget={"calls": 45}), tmp_path / "run"
+    run(study, out)
+    (tmp_path / "added.csv").write_text(f"x,y,f\n0.5,0.5,{rough({'x': 0.5, 'y': 0.5}):.3g}\n")
+    add_designs(out, tmp_path / "added.csv")
+    record = steer(study, out, "algorithm=auto", "budget.calls=52")[1]
+    assert len(record.repeats) == 1 and not record.estimates.noisy.any()
+
+
+def write_mesh(design, folder):
+    (folder / "mesh.dat").write_text("mesh")
+    return design["x"]
+
+
+def read_mesh(design, folder):
+    return len((folder / "mesh.dat").read_text())
+
+
+def test_an_evaluator_that_is_switched_on_gets_the_files_of_a_python_prerequisite(tmp_path):
+    reader = {"python": read_mesh, "needs": "f"}
+    evaluators = {"f": {"python": write_mesh}, "a": reader, "b": reader}
+    study = plain_study(evaluators=evaluators, constraints={"a": {"max": 9}}, budget={"calls": 12})
+    run(study, tmp_path)
+    result, _ = steer(study, tmp_path, "constraints.b.max=9", "algorithm=auto", "budget.calls=24")
+    assert result.feasible and not any(result.failures.values())

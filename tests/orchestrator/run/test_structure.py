@@ -293,6 +293,7 @@ def solver_study(folder):
     )
 
 
+@pytest.mark.slow
 def test_cases_share_an_evaluators_seats_on_ray_and_reach_templates_with_formulas_and_steps(tmp_path):
     result, _ = run_apart(solver_study(tmp_path) | {"tracking": True}, tmp_path / "run")
     rows = sorted(csv.reader((tmp_path / "log").read_text().splitlines()), key=lambda row: float(row[0]))

@@ -132,6 +132,7 @@ def test_the_follower_outlives_ctrl_c_and_users_files_but_not_the_driver(tmp_pat
     ("backend", "killed"),
     [("inline", False), ("inline", True), pytest.param("ray", False, marks=pytest.mark.slow)],
 )
+@pytest.mark.slow
 def test_the_last_state_arrives_when_a_scheduler_signals_every_process(
     tmp_path, monkeypatch, backend, killed
 ):

@@ -4,13 +4,18 @@ import numpy as np
 import pytest
 
 from algorithms.auto.models import OutputModels
+from algorithms.auto.search import Auto
+from algorithms.auto.settings import AutoSettings
 from algorithms.history import Allowance
+from algorithms.search import Search
 from algorithms.space import Variable
 from orchestrator.bench.simulation import simulate
+from tests.algorithms.auto.cases import drive
 from tests.algorithms.auto.multi.runs import (
     BOWLS,
     CURVE,
     answer,
+    centre,
     distance,
     make_task,
     search,
@@ -135,3 +140,28 @@ def test_integers_under_a_tight_constraint_are_judged_after_rounding():
     # One design may be repeated, to test for noise.
     assert len(np.unique(run.history.x, axis=0)) >= 59
     assert {tuple(x) for x in answer(run).tolist()} >= {(0, 2, 12), (1, 1, 12), (2, 0, 12)}
+
+
+@pytest.mark.parametrize("count", [30, 400])
+def test_a_warm_start_that_lacks_a_new_check_is_completed_all_along_its_front(count):
+    def function(x):
+        return np.array([*shifted(x), x[1] - 2])
+
+    running = Search(make_task(4, 2, 1, [10, 10, 1]), Auto, AutoSettings(), 1, Allowance(cost=150))
+    for position in np.linspace(0, 1, count):
+        x = np.append(position, centre(3))
+        running.add_measured(x, np.append(shifted(x), np.nan))
+    drive(running, function)
+    history = running.history
+    assert np.histogram(history.x[:count, 0][history.complete[:count]], 4, (0, 1))[0].min() >= 5
+
+
+def test_a_last_provisional_member_that_the_budget_cannot_complete_is_dropped():
+    def function(x):
+        return np.array([*shifted(x), x[0] - 0.5])
+
+    running = Search(make_task(2, 2, 1, [1, 1, 8]), Auto, AutoSettings(), 1, Allowance(cost=5))
+    for x in np.array([[0.8, 0.1], [0.9, 0.5], [0.7, 0.9], [0.85, 0.3], [0.75, 0.6], [0.6, 0.3], [0.2, 0.3]]):
+        running.add_measured(x, np.where([0, 0, x[0] < 0.7], np.nan, function(x)))
+        drive(running, function)
+    assert running.history.spent_cost == 0

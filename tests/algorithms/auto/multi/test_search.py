@@ -60,6 +60,7 @@ def test_a_pareto_set_that_runs_across_the_box_is_followed():
     assert distance(search(make_task(30), linked, 700), linked, CURVE) < 0.05
 
 
+@pytest.mark.slow
 def test_a_sharp_ridge_between_variables_is_followed():
     ridge = curve(lambda x: (np.abs(x[1::2] - 0.3) + 3 * np.abs(x[1::2] - x[2::2])).sum())
     # Only about one run in three gets along it within these designs.
@@ -106,6 +107,7 @@ def test_thresholds_that_nothing_meets_lead_to_the_nearest_part_of_the_front():
     assert distance(run, shifted, CURVE[20:25]) < 0.1
 
 
+@pytest.mark.slow
 def test_fifteen_objectives_converge():
     problem = problems.get("DTLZ2", n_obj=15, n_var=50)
     run = search(make_task(50, 15), lambda x: problem.evaluate(x)[0], 400)
