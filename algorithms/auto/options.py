@@ -98,6 +98,9 @@ class Options:
     optimism_beside: float = 0.75
     #: The share of them where exact constraints bind, or with vectors or cases, which leave less to explore.
     optimism_constrained: float = 0.35
+    #: A step within this share of its length of a running one is taken again with the next of these radii.
+    same_step: float = 0.02
+    radii: tuple[float, ...] = (1.0, 2.0, 4.0)
     #: Whether running calls count as known in the models' errors.
     expects_pending: bool = True
     #: A constraint's weight in the merit is this times its multiplier, plus the floor on its own scale.

@@ -9,6 +9,7 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
+import joblib
 import numpy as np
 from scipy.optimize import Bounds, LinearConstraint, NonlinearConstraint, OptimizeResult
 from scipy.sparse import issparse
@@ -43,7 +44,7 @@ def minimize(
     of `LinearConstraint`, `NonlinearConstraint` and SciPy's dicts. `fun` is called at most `max_calls` times,
     and each constraint function once after each of those calls, at the same x. NaN or infinity marks a failed
     design, and an exception is passed on. `x0` is evaluated first, and `integrality` marks the whole numbers.
-    With `out`, the run is kept in that folder, and continued if it is there already.
+    With `out`, the run is kept in that folder, and continued if it is there with the same `args`.
 
     The result has `x`, `fun`, `success` (whether x is feasible), `status`, `message`, `nfev` and `maxcv`.
     """
@@ -52,10 +53,13 @@ def minimize(
         fun, args if isinstance(args, tuple) else (args,), bounds, constraints, integrality, x0
     )
     settings = {"budget": {"calls": int(max_calls)}, "seed": seed, "workers": 1, "tracking": False}
+    settings["name"] = "minimize" if out is None else _run_name(args)
     with tempfile.TemporaryDirectory() as scratch:
         folder = Path(scratch, "run") if out is None else Path(out)
         if (folder / JOURNAL).exists():
-            problem.take_sizes(RunRecord(folder).layout.output_names)
+            if (record := RunRecord(folder)).study.name != settings["name"]:
+                raise InputError(f"{out} holds a run with other `args`; choose another `out`")
+            problem.take_sizes(record.layout.output_names)
         elif problem.functions:
             # Only a call shows how many values a constraint has, and the study has to name them all.
             with _opened(problem.study() | settings, Path(scratch, "first")) as lab:
@@ -72,6 +76,14 @@ def minimize(
                 else:
                     lab.fail(calls[0], "not a finite number")
             return problem.answer(lab.result())
+
+
+def _run_name(args: Any) -> str:
+    """It differs with the arguments, if those can be pickled."""
+    try:
+        return f"minimize-{joblib.hash(args)[:10]}"
+    except Exception:
+        return "minimize"
 
 
 def _opened(study: dict[str, Any], folder: Path) -> AskTell:
@@ -148,7 +160,6 @@ class _Problem:
                     limits[name] = finite
         outputs = ["fun", *(name for limited in self.functions for name, _, _ in limited.rows())]
         return {
-            "name": "minimize",
             "variables": self._variables,
             "evaluators": {"fun": {"outputs": outputs}},
             "formulas": formulas,

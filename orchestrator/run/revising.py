@@ -20,12 +20,15 @@ def revision_of(before: RunRecord, study: Study, overrides: Sequence[str]) -> Re
 
     The same change in the study's file is refused, as that file may have been edited for another run.
     """
-    changes = changes_between(before.setup["study"], study.stored())
+    keys, stored = [override.partition("=")[0].strip() for override in overrides], study.stored()
+    if "warm_start" in keys and stored["warm_start"] != before.setup["study"].get("warm_start"):
+        command = shlex.join(["orchestrator", "add", str(before.folder), "FILE"])
+        raise InputError(f"`warm_start` is read only when a run begins. To hand it designs now: `{command}`")
+    changes = changes_between(before.setup["study"], stored)
     if not changes:
         return None
     inputs = _inputs_of_calls(study) if any(c.keys[0] in ("formulas", "data") for c in changes) else set()
     fixed = [change for change in changes if not _keeps_measurements(change, inputs)]
-    keys = [override.partition("=")[0].strip() for override in overrides]
     if refused := fixed or [change for change in changes if not any(map(change.is_set_by, keys))]:
         carried = "; `warm_start` takes over what still holds" if np.isfinite(before.y).any() else ""
         advice = f"Undo the change, or start a run in another folder{carried}."

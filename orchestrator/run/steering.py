@@ -65,6 +65,8 @@ def add_designs(folder: Path, source: Path) -> list[str]:
     new = {x.tobytes(): (x, y) for x, y in reversed(designs) if x.tobytes() not in known}
     if len(new) < len(designs):
         lines.append(f"Left out {counted(len(designs) - len(new), 'design')} that the run has already.")
+        if any(x.tobytes() in known and not np.isnan(y).all() for x, y in designs):
+            lines.append("Values for such a design are not taken; a new run's `warm_start` can join them.")
     if not new:
         return [*lines, "Nothing was added."]
     x, y = map(np.array, zip(*reversed(new.values()), strict=True))

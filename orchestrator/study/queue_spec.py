@@ -30,7 +30,7 @@ class QueueSpec(Section):
     options: Annotated[list[Text], BeforeValidator(as_list)] = Field(default_factory=list)
     """Further arguments of sbatch, qsub or bsub, a word each."""
     poll: Annotated[Duration, Field(ge=0.1)] | None = None
-    """The time between two queries of the scheduler; 30s by default."""
+    """The time between two queries of the scheduler; by default 30s, or 0.2s for local."""
     file_wait: Duration | None = None
     """How long a job's files may take to show up on shared storage; 90s by default."""
 

@@ -108,9 +108,15 @@ class TrustRegion:
             deviations *= options.optimism_beside
         elif self._gained or self.candidates:
             deviations *= options.optimism_after_gain
-        problem = self._subproblem()
         optimism = deviations * lagrangian_weights(self.task, self._multipliers)
-        step = optimistic_step(problem, optimism, self.merit)
+        # Where the models are sure, every step ends at the same point, so a further one goes beyond it.
+        for radii in options.radii:
+            problem = self._subproblem(radii)
+            step = optimistic_step(problem, optimism, self.merit)
+            if not self._repeats_a_running_step(problem, step):
+                break
+        else:
+            return None
         predicted = problem.predict(step.unit)
         if leads:
             self._update_merit(problem, step, predicted)
@@ -167,6 +173,10 @@ class TrustRegion:
         # The models are judged against the centre at the time of the step, which may have moved since.
         self._resize(candidate, float(self.merit(candidate.centre_outputs)) - value)
 
+    def _repeats_a_running_step(self, problem: Subproblem, step: Solution) -> bool:
+        near = self.options.same_step * np.linalg.norm(step.unit - problem.centre)
+        return any(np.linalg.norm(step.unit - self.space.to_unit(c.x)) < near for c in self.candidates)
+
     def _adjust_caution(self, broken: bool) -> None:
         self._caution = max(self._caution * (2 if broken else 1 / self.options.caution_decay), 1.0)
 
@@ -188,7 +198,7 @@ class TrustRegion:
                 factor * min(self.radius, 4 * candidate.length), factor**1.5 * self.radius, 1e-10
             )
 
-    def _subproblem(self) -> Subproblem:
+    def _subproblem(self, radii: float = 1.0) -> Subproblem:
         """Refit the models, and shape the region by the merit's curvature, with a mean eigenvalue of 1."""
         self.refresh(self.centre)
         self._backtrack()
@@ -199,7 +209,7 @@ class TrustRegion:
             values, axes = np.linalg.eigh(curvature)
             values = np.maximum(values / values.max(), 1 / _MOST_CONDITION)
             self._metric = (axes * (values / values.mean())) @ axes.T
-        problem = Subproblem(self.models, centre, self.radius, self.rng, self._metric)
+        problem = Subproblem(self.models, centre, radii * self.radius, self.rng, self._metric)
         self.centre_outputs, problem.multipliers = problem.base, self._multipliers
         return problem
 

@@ -150,3 +150,14 @@ def test_a_vector_constraint_may_fail_with_one_nan_on_the_first_design():
     constraint = {"type": "ineq", "fun": limits}
     result = orchestrator.minimize(np.sum, [(0, 1)] * 2, constraints=constraint, max_calls=24, seed=1)
     assert result.fun == pytest.approx(0.4, abs=0.01) and result.nfev == len(seen) == 24
+
+
+def test_a_folder_of_other_arguments_is_refused(tmp_path):
+    def solve(centre):
+        return orchestrator.minimize(
+            lambda x, a: (x[0] - a) ** 2, [(-2, 2)], args=centre, max_calls=3, out=tmp_path
+        )
+
+    assert solve(1.0).fun == solve(1.0).fun
+    with pytest.raises(orchestrator.InputError, match="other `args`"):
+        solve(-1.0)

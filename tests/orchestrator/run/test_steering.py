@@ -303,3 +303,9 @@ def test_an_evaluator_that_is_switched_on_gets_the_files_of_a_python_prerequisit
     run(study, tmp_path)
     result, _ = steer(study, tmp_path, "constraints.b.max=9", "algorithm=auto", "budget.calls=24")
     assert result.feasible and not any(result.failures.values())
+
+
+def test_a_new_warm_start_is_refused_with_the_way_to_add_designs(tmp_path):
+    run(plain_study(), tmp_path)
+    with pytest.raises(InputError, match="orchestrator add"):
+        steer(plain_study(), tmp_path, "warm_start={x: 0.3, y: 0}")

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from scipy.spatial.distance import pdist
 
 from algorithms.history import Status
 from algorithms.space import Variable
@@ -164,3 +165,14 @@ def test_a_limit_that_seems_far_away_is_kept_beside_its_pole():
 
     task = task_of([*[Variable(1e-5, 100)] * 2, Variable(1, 3)], sources=(Source((0, 1, 2, 3)),))
     assert all(task.feasible(run(task, two_bars, calls=18, seed=seed).history.y).any() for seed in (1, 2, 3))
+
+
+def test_workers_do_not_repeat_a_running_step_where_the_models_are_exact():
+    def beam(x):
+        return np.array([0.00785 * x[0] * x[1], 6e6 / (x[0] * x[1] ** 2) - 100])
+
+    task = task_of([Variable(15, 60), Variable(10, 120)], sources=(Source((0, 1)),))
+    for seed in (1, 2):
+        history = run(task, beam, calls=16, workers=4, seed=seed).history
+        away = history.unit[history.y[:, 0] > 1.01 * 7.447]
+        assert pdist(away).min() > 1e-4 and history.y[task.feasible(history.y), 0].min() < 1.02 * 7.447
