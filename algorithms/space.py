@@ -86,6 +86,11 @@ class Space:
             return size
         return len(np.unique(self.snap(np.array(list(self._combinations()))), axis=0))
 
+    @property
+    def zero(self) -> Floats:
+        """The point (D,) of the unit cube at which every sparse variable is 0."""
+        return self.to_unit(np.where(self.sparse, 0.0, self.lower))
+
     def to_unit(self, x: Floats) -> Floats:
         """unit = (t(x) - t(low)) / (t(high) - t(low)), with t = ln for log variables; 0 where fixed."""
         unit: Floats = (self._log_scaled(x) - self._origin) / np.where(self.free, self._span, 1.0)

@@ -80,7 +80,8 @@ class StopRules:
 class Task:
     """The problem to solve. Outputs `y` are (..., K) arrays in which NaN means unknown.
 
-    Each of `series` has the columns (C, M) of one output with several cases or entries.
+    Each of `series` has the columns (C, M) of one output with several cases or entries. The answer
+    has at most `front_size` designs.
     """
 
     space: Space
@@ -90,6 +91,7 @@ class Task:
     stop: StopRules = StopRules()
     formulas: Formulas | None = field(default=None, compare=False)
     series: tuple[Ints, ...] = field(default=(), compare=False)
+    front_size: int | None = None
 
     @cached_property
     def owner(self) -> Ints:

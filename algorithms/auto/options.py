@@ -20,16 +20,18 @@ class Effort:
     window: float
     #: An evaluator's constraints share one kernel once outputs times variables pass this.
     shared_beyond: float
+    #: With several objectives, a refit serves one design more for each so many in the history.
+    batch_every: float
 
 
 @dataclass(frozen=True)
 class Options:
-    """The constants that steer the search for one objective, and the switches of its ablation."""
+    """The constants that steer the search, and the switches of its ablation."""
 
     # Effort, by the seconds between two results: a call's measured time over the number of workers.
-    light: Effort = Effort(trials=1, window=0.6, shared_beyond=0)
-    usual: Effort = Effort(trials=3, window=1.0, shared_beyond=1_000)
-    thorough: Effort = Effort(trials=3, window=1.5, shared_beyond=20_000)
+    light: Effort = Effort(trials=1, window=0.6, shared_beyond=0, batch_every=30)
+    usual: Effort = Effort(trials=3, window=1.0, shared_beyond=1_000, batch_every=150)
+    thorough: Effort = Effort(trials=3, window=1.5, shared_beyond=20_000, batch_every=2_000)
     light_below: float = 0.1
     thorough_from: float = 30.0
 
@@ -176,6 +178,37 @@ class Options:
     #: `stop.converged` waits for this many restarts, then for this share of the spending without gain.
     converged_restarts: int = 2
     converged_patience: float = 0.4
+
+    # Several objectives.
+    #: The most designs in the initial sample.
+    front_samples: int = 14
+    #: Whether a trust region follows a weighted sum, and up to how many variables while a design is feasible.
+    descent: bool = True
+    most_descended: int = 200
+    #: Single variables are probed in a study with more than so many, or with sparse ones.
+    probed_beyond: float = 12
+    #: Whether the designs at which probes ended are interpolated.
+    interpolation: bool = True
+    #: Early on, a gain towards the front counts so many times as much as one along it, as it carries over to
+    #: every later design. From the second share of the budget, it counts for nothing.
+    convergence_weight: float = 20.0
+    spreading_from: float = 0.85
+    #: The least share of the designs for the probes, the trust region and the infill.
+    least_shares: tuple[float, float, float] = (0.05, 0.05, 0.08)
+    #: The weights of the sum are drawn anew once it gains less than this share of the front's extent a design.
+    front_tolerance: float = 1e-3
+    #: The candidates of each variation operator, and the generations that breed from the best of them.
+    pool: int = 48
+    generations: int = 3
+    #: Steps on the models from the best candidates and from members of the front, for each design.
+    polished: int = 1
+    member_steps: int = 1
+    #: What such a step's radius is multiplied by if it advances the front, and divided by if not.
+    step_growth: float = 1.15
+    #: The deviations that it keeps inside the limits.
+    step_margin: float = 1.0
+    #: The most that ln(criterion) falls for each squared unit of distance from the front's designs.
+    distance_penalty: float = 16.0
 
     def window(self, inputs: int) -> int:
         """How many designs a model of so many inputs rests on."""

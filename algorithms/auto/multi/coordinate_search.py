@@ -3,7 +3,7 @@
 A probe changes one variable. With many variables, three probes show what a model would need hundreds of
 designs to learn. A variable whose probe trades one objective for another is a position variable. If there are
 few of those they are held fixed, and a probe is accepted if it is better in nearly every objective. If there
-are many, all variables are searched under a Chebyshev `Scalarisation`.
+are many, all variables are searched under a weighted sum.
 """
 
 from dataclasses import dataclass
@@ -14,8 +14,6 @@ import numpy as np
 from algorithms.arrays import Floats, Mask, Rng
 from algorithms.auto.multi.front import Front
 from algorithms.auto.multi.pareto_set_model import ParetoSetModel
-from algorithms.auto.multi.scalarisation import Scalarisation
-from algorithms.auto.multi.separable_model import SeparableModel
 from algorithms.auto.multi.sweep import Sweep
 from algorithms.auto.multi.variable_analysis import (
     ROUNDING_LEVEL,
@@ -23,12 +21,10 @@ from algorithms.auto.multi.variable_analysis import (
     VariableAnalysis,
     gain_and_loss,
 )
+from algorithms.auto.single.merit import Scalarisation
 from algorithms.history import History
-from algorithms.solvers.cma_es import CmaEs
 
 _IDLE_VISITS = 8
-_CMA_ES_DESIGNS_PER_VARIABLE = 40
-_MOST_CMA_ES_VARIABLES = 100
 
 
 class JointChange(Enum):
@@ -36,23 +32,26 @@ class JointChange(Enum):
 
     MERGE = auto()
     MOVE_ALONG_FRONT = auto()
-    COUPLING_TEST = auto()
-    CMA_ES = auto()
 
 
 @dataclass(frozen=True)
 class Probe:
     """A design x (D,) derived from the design `parent`, whose objectives are `base` (M,).
 
-    `change` is the one variable that differs, or the reason why several do. The probe is compared with its
-    parent under `scalarisation`.
+    `change` is the one variable that differs, or the reason why several do. `weights` (M,) are those of the
+    sum that it is to lower.
     """
 
     x: Floats
     parent: int
     base: Floats
-    scalarisation: Scalarisation
+    weights: Floats
     change: int | JointChange
+
+    @property
+    def scalarisation(self) -> Scalarisation:
+        """Objectives (..., M) -> how much worse they are than the parent's."""
+        return Scalarisation(self.weights[None], self.base)
 
 
 class CoordinateSearch:
@@ -64,13 +63,9 @@ class CoordinateSearch:
         self.incumbent: int | None = None
         self.sweep, self.pareto_set = Sweep(history, rng), ParetoSetModel(history, front, rng)
         self._analysis = VariableAnalysis(space.dimension, front)
-        self.separable_model = SeparableModel(space.dimension, len(front.scale))
-        self.cma_es: CmaEs | None = None
-        self._values = np.empty(0)
-        self._scalarisation = Scalarisation(self._values, self._values, chebyshev=False)
+        self._values = self._weights = np.empty(0)
         self._unmerged: dict[int, float] = {}
-        self._merging = self._pruning = False
-        self._coupled, self._summed_increase, self._next_cma_es = np.empty(0, dtype=int), 0.0, 0
+        self._merging = self._pruning = self._sums = False
 
     @property
     def position_variables(self) -> Mask:
@@ -87,13 +82,16 @@ class CoordinateSearch:
         """Whether some variable has never been probed."""
         return bool(self.sweep.unvisited.any())
 
-    def start(self, row: int, values: Floats, target: Floats | None = None) -> None:
-        """Make a design the incumbent. By default all objectives are to improve equally."""
+    @property
+    def wanted_share(self) -> float:
+        """The share of the designs that it needs whatever its recent gains."""
+        return 0.5 if self.has_unprobed_variables else 0.4 * self.sweep.multimodal.any()
+
+    def _start(self, row: int, values: Floats, preference: Floats | None = None) -> None:
+        """Make a design the incumbent. By default all objectives count alike."""
         self._pruning = self.incumbent is None and bool(self._space.sparse.any())
-        self.incumbent, self._values = row, values
-        self._scalarisation = Scalarisation(
-            values if target is None else target, self._front.scale, self.axes is None
-        )
+        self.incumbent, self._values, self._sums = row, values, self.axes is None
+        self._weights = (1 / len(values) if preference is None else preference) / self._front.scale
         self._unmerged.clear()
         self.sweep.restart()
 
@@ -101,8 +99,8 @@ class CoordinateSearch:
         """Move to a better design found by other means, unless that would undo a move along the front."""
         if self.incumbent is None or self._pruning:
             return
-        if self._scalarisation.chebyshev:
-            better = self._scalarisation.increase(values, self._values) < 0
+        if self._sums:
+            better = bool(self._weights @ (values - self._values) < 0)
         else:
             away = np.abs(np.subtract(*self._history.unit[[row, self.incumbent]]))[self._held].max(
                 initial=0.0
@@ -113,9 +111,11 @@ class CoordinateSearch:
 
     def propose(self) -> Probe | None:
         """The next probe; None while every variable has one pending."""
-        assert self.incumbent is not None
-        if probe := self._cma_es_point() or self._escape_stagnation() or self._merge():
+        if self.incumbent is None:
+            self._start(*self._first_incumbent())
+        if probe := self._escape_stagnation() or self._merge():
             return probe
+        assert self.incumbent is not None
         found = self.sweep.propose(self.incumbent, self._held)
         return found and self._probe(found[1], found[0])
 
@@ -123,70 +123,65 @@ class CoordinateSearch:
         """Take a probe's objectives, or None if it is infeasible or failed. Returns its scaled gain."""
         if isinstance(probe.change, int):
             return self._learn_line(probe, probe.change, row, values)
-        if probe.change is JointChange.CMA_ES and self.cma_es is not None:
-            score = np.inf if values is None else float(probe.scalarisation.score(values))
-            self.cma_es.learn(self._history.unit[row, self._coupled], score)
-        elif probe.change is not JointChange.CMA_ES:
-            self._merging = False
+        self._merging = False
         if values is None:
             return 0.0
         if probe.change is JointChange.MOVE_ALONG_FRONT:
             last, kept = self._history.x[probe.parent], np.flatnonzero(~self.position_variables)
-            self.start(row, values)
+            self._start(row, values)
             # One more design tests the last incumbent's values against the interpolated ones.
             self._unmerged = dict(zip(kept.tolist(), last[kept].tolist(), strict=True))
-        elif (
-            probe.change is JointChange.COUPLING_TEST
-            and abs(probe.scalarisation.increase(values, probe.base) / self._summed_increase - 1) > 0.1
-        ):
-            self.cma_es = CmaEs(self._history.unit[self.incumbent, self._coupled], self._rng)
-        elif gain := self._gain(values, self._values):
+        elif self._gain(values, self._values):
             self.incumbent, self._values = row, values
-            return gain * (probe.change is JointChange.CMA_ES)
         return 0.0
+
+    def _first_incumbent(self) -> tuple[int, Floats]:
+        """The best member on average; early in a sparse search the densest, as zeros hide trade-offs."""
+        front, history, task = self._front, self._history, self._history.task
+        young = len(history) < max(100, 2 * history.allowance.workers)
+        if self._space.sparse.any() and young and 8 * self._space.dimension < history.designs_left:
+            rows = np.flatnonzero(task.feasible(history.y))
+            if len(rows):
+                row = int(rows[np.count_nonzero(history.x[rows], axis=1).argmax()])
+                return row, task.minimised(history.y[row])
+        scaled = front.scaled(front.values[front.core])
+        member = front.core[(scaled.mean(axis=1) + 0.5 * scaled.max(axis=1)).argmin()]
+        return int(front.rows[member]), front.values[member]
 
     @property
     def _held(self) -> Mask:
         """The position variables that stay fixed, so that the incumbent keeps its place on the front."""
         return self.position_variables & (
-            len(self.pareto_set) > 0
-            and not self._scalarisation.chebyshev
-            and (self._space.free > self.position_variables).any()
+            len(self.pareto_set) > 0 and not self._sums and (self._space.free > self.position_variables).any()
         )
 
     def _gain(self, values: Floats, base: Floats, *, slide: bool = False) -> float:
-        """The fall in score; 0 if an objective gets much worse, unless Chebyshev or `slide` is set."""
-        gain = -self._scalarisation.increase(values, base)
+        """The fall in score; 0 if an objective gets much worse, unless it sums or may `slide`."""
+        gain = float(self._weights @ (base - values))
         won, lost = gain_and_loss((values - base) / self._front.scale)
         return (
-            gain
-            if gain > ROUNDING_LEVEL
-            and (slide or self._scalarisation.chebyshev or lost <= TOLERATED_LOSS * won)
-            else 0.0
+            gain if gain > ROUNDING_LEVEL and (slide or self._sums or lost <= TOLERATED_LOSS * won) else 0.0
         )
 
     def _learn_line(self, probe: Probe, variable: int, row: int, values: Floats | None) -> float:
         assert self.incumbent is not None
-        if probe.scalarisation is not self._scalarisation:
+        if probe.weights is not self._weights:
             self.sweep.set_aside(variable)
             return 0.0
         gain, increase, value = 0.0, None, float(self._history.x[row, variable])
         if values is not None:
-            if not self._space.label[variable]:
-                start, end = self._history.unit[[probe.parent, row], variable]
-                self.separable_model.note(variable, start, end, values - probe.base)
             is_trade_off = self._analysis.note(variable, values - probe.base)
-            if self._analysis.has_many_position_variables != self._scalarisation.chebyshev:
+            if self._analysis.has_many_position_variables != self._sums:
                 self.sweep.set_aside(variable)
                 self.sweep.recall(self.position_variables)
-                self.start(self.incumbent, self._values)
+                self._start(self.incumbent, self._values)
                 return 0.0
-            if is_trade_off and not self._scalarisation.chebyshev:
+            if is_trade_off and not self._sums:
                 self.sweep.set_aside(variable, for_long=True)
                 return 0.0
             gain, increase = (
                 self._gain(values, probe.base, slide=True),
-                self._scalarisation.increase(values, probe.base),
+                float(probe.scalarisation(values)),
             )
             increase *= abs(increase) > ROUNDING_LEVEL
         gain = self.sweep.record(variable, probe.parent, row, increase, gain)
@@ -201,59 +196,31 @@ class CoordinateSearch:
         return gain
 
     def _escape_stagnation(self) -> Probe | None:
-        """When single variables stop improving: test for coupling, or move along the front."""
+        """When single variables stop improving, move along the front."""
         sweep, idle = self.sweep, self.sweep.idle_visits >= _IDLE_VISITS
-        if self.has_unprobed_variables or self._merging or self._unmerged or self.cma_es is not None:
+        if self.has_unprobed_variables or self._merging or self._unmerged:
             return None
-        if idle and (probe := self._coupling_test()):
-            return probe
-        swept = self._scalarisation.chebyshev and sweep.visits >= max(self._space.free.sum(), _IDLE_VISITS)
+        swept = self._sums and sweep.visits >= max(self._space.free.sum(), _IDLE_VISITS)
         return self._move() if swept or (idle and not sweep.multimodal.any()) else None
 
     def _move(self) -> Probe | None:
         assert self.incumbent is not None
         front, axes = self._front, self.axes
         self.pareto_set.add(self.incumbent, self._values)
-        position = self.pareto_set.least_covered_position(axes)
         if axes is None:
-            scalarisation = Scalarisation(front.ideal + position * front.scale, front.scale, chebyshev=True)
-            member = int(scalarisation.score(front.values).argmin())
-            self.start(int(front.rows[member]), front.values[member], scalarisation.target)
+            preference = self._rng.dirichlet(np.full(len(front.scale), 0.7)) + 0.01
+            member = front.core[(front.scaled(front.values[front.core]) @ preference).argmin()]
+            self._start(int(front.rows[member]), front.values[member], preference)
             return None
+        position = self.pareto_set.least_covered_position(axes)
         self.sweep.idle_visits = 0
         if probe := self._joint(
             self._space.from_unit(self.pareto_set.at(position[None], axes)[0]), JointChange.MOVE_ALONG_FRONT
         ):
             return probe
         member = self._rng.choice(front.core[-10:])
-        self.start(int(front.rows[member]), front.values[member])
+        self._start(int(front.rows[member]), front.values[member])
         return None
-
-    def _coupling_test(self) -> Probe | None:
-        """Apply the worse probes of nonsmooth variables together, to see if their effects add up."""
-        history, space, sweep = self._history, self._space, self.sweep
-        x = history.x[self.incumbent].copy()
-        inner = space.free & ~space.discrete & ~(space.sparse & (x == 0))
-        inner &= self._scalarisation.chebyshev | ~self.position_variables
-        nonsmooth = inner & sweep.nonsmooth & (space.lower < x) & (x < space.upper)
-        tested, count = [v for v in sweep.worse_probes if nonsmooth[v]], np.count_nonzero(inner)
-        affordable = count <= min(_MOST_CMA_ES_VARIABLES, history.designs_left / _CMA_ES_DESIGNS_PER_VARIABLE)
-        if len(tested) < max(2, count / 3) or not affordable or len(history) < self._next_cma_es:
-            return None
-        x[tested], increases = np.array([sweep.worse_probes[v] for v in tested]).T
-        self._coupled, self._summed_increase = np.flatnonzero(inner), float(increases.sum())
-        self._next_cma_es = len(history) * 5 // 4
-        return self._joint(x, JointChange.COUPLING_TEST)
-
-    def _cma_es_point(self) -> Probe | None:
-        if self.cma_es is not None and self.cma_es.finished:
-            self.cma_es, self._next_cma_es = None, 3 * len(self._history)
-        if self.cma_es is None:
-            return None
-        unit = self._history.unit[self.incumbent].copy()
-        unit[self._coupled] = self.cma_es.propose()
-        x = self._space.from_unit(unit)
-        return self._probe(x, JointChange.CMA_ES) if self._history.find(x) is None else None
 
     def _merge(self) -> Probe | None:
         """The incumbent combined with the improving probes of earlier incumbents."""
@@ -279,4 +246,4 @@ class CoordinateSearch:
 
     def _probe(self, x: Floats, change: int | JointChange) -> Probe:
         assert self.incumbent is not None
-        return Probe(x, self.incumbent, self._values, self._scalarisation, change)
+        return Probe(x, self.incumbent, self._values, self._weights, change)

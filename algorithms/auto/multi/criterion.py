@@ -10,6 +10,7 @@ from algorithms.acquisition.expected_improvement import log_soft_improvement
 from algorithms.acquisition.feasibility import log_probability_feasible
 from algorithms.arrays import Floats
 from algorithms.auto.multi.front import Front
+from algorithms.auto.single.merit import hoped_for
 from algorithms.surrogates.forecast import Forecast
 from algorithms.task import Task
 
@@ -19,10 +20,8 @@ _ERROR_SCALE = 0.5
 
 def objectives(task: Task, forecast: Forecast) -> tuple[Floats, Floats]:
     """The minimised objectives (C, M), and one standard deviation of each on its better side."""
-    towards = np.zeros(len(task.owner))
-    towards[task.objective_outputs] = -task.signs
     mean = task.minimised(forecast.mean)
-    return mean, mean - task.minimised(forecast.at(towards))
+    return mean, mean - task.minimised(hoped_for(task, forecast))
 
 
 class InfillCriterion:

@@ -3,11 +3,15 @@
 Shapes: A members, C candidates, M objectives, all minimised.
 """
 
+from dataclasses import dataclass
+
 import numpy as np
 
 from algorithms.acquisition.maximin import LARGEST_SCALED, maximin_improvement
 from algorithms.arrays import Floats, Ints, Mask
+from algorithms.auto.single.merit import Scalarisation
 from algorithms.operators.pareto import non_dominated, normalised
+from algorithms.task import Task
 
 MOST_MEMBERS = 2_000
 _MOST_SORTED = 6_000
@@ -19,8 +23,12 @@ class Front:
     `scaled` puts the ideal point at 0 and the bulk of the useful members within 1. `review` renews it.
     """
 
-    def __init__(self, thresholds: Floats) -> None:
+    def __init__(self, task: Task) -> None:
+        given = [np.nan if goal.threshold is None else goal.threshold for goal in task.objectives]
+        self.task, thresholds = task, np.nan_to_num(given * task.signs, nan=np.inf)
         self.thresholds = thresholds
+        #: Whether `review` has not yet seen a member.
+        self.is_new = True
         self.rows: Ints = np.empty(0, dtype=int)
         self.values: Floats = np.empty((0, len(thresholds)))
         self.ideal, self.scale = np.zeros(len(thresholds)), np.ones(len(thresholds))
@@ -94,11 +102,16 @@ class Front:
 
     def review(self, sample: Floats) -> None:
         """Renew the scale and limits. `sample` (n, M) has the values of designs from all over the box."""
-        if len(self) == 0:
+        known = np.vstack([sample, self.values.min(axis=0, initial=np.inf)])
+        ordered = np.sort(known[np.isfinite(known).all(axis=1)], axis=0)
+        if len(ordered) == 0:
             return
-        ordered = np.sort(np.vstack([sample, self.values.min(axis=0)]), axis=0)
         usual, widest = ordered[[len(ordered) // 2, -1]] - ordered[0]
         self.usual = np.where(usual > 1e-6 * widest, usual, widest)
+        if len(self) == 0:
+            self.ideal, self.scale = ordered[0], np.where(self.usual > 0, self.usual, 1.0)
+            return
+        self.is_new = False
         self._rescale(np.arange(len(self)))
         if np.isfinite(self.thresholds).any():
             shortfall = ((self.values - self.thresholds) / self.scale).max(axis=1).min()
@@ -131,3 +144,23 @@ class Front:
         leads = np.concatenate(leads) - LARGEST_SCALED * ~self.useful[rows]
         kept = np.union1d(rows[np.argsort(-leads, kind="stable")[: MOST_MEMBERS * 3 // 4]], ends)
         self.rows, self.values = self.rows[kept], self.values[kept]
+
+
+@dataclass(frozen=True)
+class FrontGain:
+    """Outputs (S, K) -> a design's lead over the other members; negative if it is infeasible.
+
+    For a probe it is enough that its `scalarisation` falls below 0.
+    """
+
+    front: Front
+    design: int
+    scalarisation: Scalarisation | None = None
+
+    def __call__(self, y: Floats) -> Floats:
+        front, values = self.front, self.front.task.minimised(y)
+        known = np.where(np.isnan(values), front.ideal - front.scale, values)
+        leads = front.gaps(known, without=self.design)
+        if self.scalarisation is not None:
+            leads = np.maximum(leads, -self.scalarisation(known))
+        return np.where((front.task.excess(y) > 0).any(axis=1), -np.abs(leads), leads)

@@ -1,162 +1,196 @@
-"""Model-based infill: optimises one design on the models, or screens a batch from many candidates."""
+"""Spreads designs along the front: optimises a criterion on models that are fitted round one member."""
 
+import math
+from collections import deque
 from collections.abc import Callable
-from dataclasses import dataclass
 
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from algorithms.arrays import Floats, Ints, Rng
+from algorithms.arrays import Floats, Rng
 from algorithms.auto.models import OutputModels
 from algorithms.auto.multi import moves
+from algorithms.auto.multi.coordinate_search import CoordinateSearch
 from algorithms.auto.multi.criterion import InfillCriterion
-from algorithms.auto.multi.effort import Effort
 from algorithms.auto.multi.front import Front
-from algorithms.auto.multi.gradient_steps import polish
-from algorithms.auto.multi.local_window import MOVES, LocalWindow
-from algorithms.auto.multi.moves import MatingPool, Move
+from algorithms.auto.multi.moves import MatingPool
 from algorithms.auto.planner import CallPlanner
-from algorithms.surrogates.forecast import Forecast
+from algorithms.auto.single.merit import ScalarisedTask
+from algorithms.auto.single.rounding import best_step
+from algorithms.auto.single.subproblem import Subproblem
 
-_POOL, _ELITE, _GENERATIONS, _POLISHED = 48, 8, 3, 2
-#: The most that ln(criterion) falls for each squared unit of distance from the front's designs.
-_MOST_DISTANCE_PENALTY = 16.0
-_MEMORY = 0.98
-_LEAST_SHARE = 0.03
-_CHECKS_PER_REJECTION, _LEAST_REJECTION_COST = 1.5, 0.1
-
-
-@dataclass(frozen=True)
-class Pick:
-    """A chosen point (D,) of the unit cube, its forecast, and its move if it came from a batch."""
-
-    unit: Floats
-    forecast: Forecast
-    move: Move | None = None
+_RECENT, _PARENTS, _ELITE, _LARGEST_BATCH = 600, 60, 8, 50
+_AUGMENTATION = 0.03
 
 
 class Infill:
-    """Allocates a batch to the moves by their recent gains, and takes the best predicted of each."""
+    """Candidates come from variation operators, and from trust-region steps on a Chebyshev function."""
 
     def __init__(
-        self, planner: CallPlanner, front: Front, window: LocalWindow, models: OutputModels, rng: Rng
+        self, planner: CallPlanner, front: Front, probes: CoordinateSearch, models: OutputModels, rng: Rng
     ) -> None:
-        history = planner.history
-        self._history, self._front, self._window = history, front, window
-        self._rejection_cost = _rejection_cost(planner)
-        self._models, self._rng, self._task = models, rng, history.task
-        self._gains, self._tries = np.zeros(len(MOVES)), np.zeros(len(MOVES))
-        self._miss_rate, self._last_ideal = 0.3, front.ideal
+        self.history, self.task, self.space = planner.history, planner.task, planner.task.space
+        self.front, self.models, self.options, self.rng = front, models, models.options, rng
+        self._probes, self._rejection_cost = probes, _rejection_cost(planner)
+        self._scalarised = ScalarisedTask.of(self.task)
+        #: Designs that the models learn from, besides the front. Probes would crowd out all others.
+        self.recent: deque[int] = deque(maxlen=_RECENT)
+        self._batch: deque[Floats] = deque()
+        self._radius, self._miss_rate, self._last_ideal = 2 * self.options.radius, 0.3, front.ideal
 
-    def reward(self, move: Move | None, gain: float) -> None:
-        """Note how far a pick has advanced the front."""
+    def propose(self, pending_values: Floats) -> tuple[Floats, bool]:
+        """A point (D,) of the unit cube, and whether it is a step. `pending_values` (R, M) count as members."""
+        if self._batch:
+            return self._batch.popleft(), False
+        history, front, options, rng = self.history, self.front, self.options, self.rng
+        mating_pool = self._refit()
+        rate = self._rating(mating_pool, pending_values)
+        groups = self._varied(mating_pool)
+        unit = mating_pool.valid(np.vstack(groups))
+        if more := min(int(len(history) / options.effort(history.allowance).batch_every), _LARGEST_BATCH):
+            labels, turns = (
+                np.repeat(np.arange(len(groups)), options.pool),
+                rng.integers(len(groups), size=more),
+            )
+            forecast = self.models.predict(unit, errors=bool(self.task.constraints))
+            self._batch.extend(
+                unit[InfillCriterion(self.task, front, pending_values).best(forecast, labels, turns.tolist())]
+            )
+        unit, scores = self._evolved(self._new(unit), rate, mating_pool)
+        steps = []
+        if self._can_step:
+            steps += [
+                self._step(start, 0.0)
+                for start in unit[np.argsort(-scores, kind="stable")[: options.polished]]
+            ]
+            steps += [
+                self._step(mating_pool.parents[0], 0.03 ** rng.random()) for _ in range(options.member_steps)
+            ]
+        if steps:
+            stepped = self._new(mating_pool.valid(np.array(steps)))
+            if (own := rate(stepped)).max() > scores.max():
+                return stepped[own.argmax()], True
+        return unit[scores.argmax()], False
+
+    def conclude(self, gain: float, is_step: bool) -> None:
+        """Note how far a design has advanced the front."""
         self._miss_rate += 0.2 * ((gain <= 0) - self._miss_rate)
-        if move is not None:
-            self._gains *= _MEMORY
-            self._tries *= _MEMORY
-            self._gains[MOVES.index(move)] += gain
-            self._tries[MOVES.index(move)] += 1
+        if is_step:
+            self._radius = min(max(self._radius * self.options.step_growth ** (1 if gain else -1), 1e-3), 0.5)
 
-    def sequential(self, effort: Effort, pending_values: Floats, in_progress: Ints) -> Pick:
-        """The best candidate by the criterion after some generations on the models."""
-        rng, space, window = self._rng, self._task.space, self._window
-        mating_pool = window.renew(effort.steps)
-        rate = self._rating(mating_pool, pending_values, in_progress)
-        pool = [window.candidates(move, mating_pool, _POOL) for move in window.usable_moves(mating_pool)]
-        if not space.sparse.any():
-            pool.append(rng.uniform(-0.25, 1.25, (_POOL, space.dimension)))
-        unit = self._new(mating_pool.valid(np.vstack(pool)))
-        scores = rate(unit)
-        for _ in range(_GENERATIONS):
+    def refresh(self, design: int) -> None:
+        """Fit the models round a design."""
+        history = self.history
+        rows = np.union1d(self.front.rows, np.array(self.recent, dtype=int))
+        if len(rows) < self.models.size:
+            rows = np.union1d(
+                rows, np.setdiff1d(np.arange(len(history)), rows)[len(rows) - self.models.size :]
+            )
+        if self.options.X_centre:
+            self.models.refresh(rows, history.unit[design].copy())
+        else:
+            distances = cdist(history.unit[[design]], history.unit[rows])[0]
+            self.models.refresh(rows[np.argsort(distances, kind="stable")])
+
+    @property
+    def _can_step(self) -> bool:
+        """A step would switch on every sparse variable."""
+        fits = self.space.free_count <= self.options.most_descended and not self.space.sparse.any()
+        return fits and bool(self.models.modelled[self.task.judged_outputs].all())
+
+    def _refit(self) -> MatingPool:
+        """Move to the most isolated of a few members. The parents are its neighbours, itself first."""
+        front, unit, rng = self.front, self.history.unit, self.rng
+        drawn = rng.choice(front.core, 6)
+        leads = ((front.values - front.values[drawn][:, None]) / front.scale).max(axis=2)
+        leads[np.arange(len(drawn)), drawn] = np.inf
+        member = drawn[leads.min(axis=1).argmax()]
+        self.refresh(int(front.rows[member]))
+        members = front.core if rng.random() < 0.7 else np.flatnonzero(front.useful)
+        distances = cdist(
+            *(front.scaled(front.values[rows]).clip(-1e6, 1e6) for rows in ([member], members))
+        )[0]
+        parents = unit[front.rows[members[np.argsort(distances, kind="stable")[:_PARENTS]]]]
+        mates = unit[front.rows[rng.permutation(members)[: 2 * _PARENTS]]]
+        incumbent = parents[0] if self._probes.incumbent is None else unit[self._probes.incumbent]
+        return MatingPool(self.space, parents, mates, incumbent, self._probes.position_variables)
+
+    def _varied(self, mating_pool: MatingPool) -> list[Floats]:
+        """The candidates (C, D) of each operator that has something to work with."""
+        count, probes, rng = self.options.pool, self._probes, self.rng
+        usable = [moves.mutate, moves.random_reset]
+        usable += [moves.differential_step, moves.crossover] * (len(mating_pool.mates) > 1)
+        usable += [moves.mutate_position, moves.transfer] * bool(probes.position_variables.any())
+        groups = [move(mating_pool, count, rng) for move in usable]
+        if len(probes.pareto_set) > 1 and self.options.interpolation:
+            groups.append(probes.pareto_set.interpolate(count, probes.axes))
+        if self.space.free_count <= self.options.probed_beyond and not self.space.sparse.any():
+            groups.append(rng.uniform(-0.25, 1.25, (count, self.space.dimension)))
+        return groups
+
+    def _evolved(
+        self, unit: Floats, rate: Callable[[Floats], Floats], first: MatingPool
+    ) -> tuple[Floats, Floats]:
+        """Points (C, D) and their ratings (C,), after some generations from these."""
+        scores, count = rate(unit), self.options.pool
+        for _ in range(self.options.generations):
             elite = np.argsort(-scores, kind="stable")[:_ELITE]
-            offspring = MatingPool(
-                space, unit[elite], unit[elite], mating_pool.incumbent, mating_pool.position_variables
-            )
-            children = np.vstack(
-                [moves.mutate(offspring, 2 * _POOL, rng), moves.differential_step(offspring, _POOL // 2, rng)]
-            )
-            children = self._new(mating_pool.valid(children))
-            unit, scores = np.vstack([unit[elite], children]), np.append(scores[elite], rate(children))
-        polished = self._new(
-            self._polished(mating_pool, unit[np.argsort(-scores, kind="stable")[:_POLISHED]])
-        )
-        best = np.vstack([unit, polished])[[np.append(scores, rate(polished)).argmax()]]
-        return Pick(best[0], self._models.predict(best))
+            pool = MatingPool(self.space, unit[elite], unit[elite], first.incumbent, first.position_variables)
+            children = [
+                moves.mutate(pool, 2 * count, self.rng),
+                moves.differential_step(pool, count // 2, self.rng),
+            ]
+            valid = self._new(first.valid(np.vstack(children)))
+            unit, scores = np.vstack([unit[elite], valid]), np.append(scores[elite], rate(valid))
+        return unit, scores
 
-    def batch(self, effort: Effort, pending_values: Floats) -> list[Pick]:
-        """For each turn of a move, the best predicted of its candidates."""
-        window, task = self._window, self._task
-        mating_pool = window.renew(effort.steps)
-        turns = self._turns(window.usable_moves(mating_pool), effort.batch)
-        # A random reset should explore regardless of the models, so it is not screened.
-        choices = [1 if move is Move.RANDOM_RESET else max(10, 120 // effort.batch) for move in MOVES]
-        counts = np.bincount(turns, minlength=len(MOVES)) * choices
-        pool = [
-            window.candidates(move, mating_pool, count)
-            for move, count in zip(MOVES, counts, strict=True)
-            if count
-        ]
-        unit, groups = mating_pool.valid(np.vstack(pool)), np.repeat(np.arange(len(MOVES)), counts)
-        forecast = self._models.predict(unit, errors=bool(task.constraints))
-        chosen = InfillCriterion(task, self._front, pending_values).best(forecast, groups, turns.tolist())
-        if rough := [i for i in chosen if MOVES[groups[i]] is Move.POLISH]:
-            unit[rough] = self._polished(mating_pool, unit[rough])
-        forecast = self._models.predict(unit[chosen], errors=len(task.required) > 1)
-        return [Pick(unit[i], forecast.row(n), MOVES[groups[i]]) for n, i in enumerate(chosen)]
+    def _step(self, start: Floats, sideways: float) -> Floats:
+        """The models' best point near `start` (D,), aimed about `sideways` extents along the front from it."""
+        scale, scalarisation, rng = self.front.scale, self._scalarised.scalarisation, self.rng
+        values = self.task.minimised(self.models.predict(start[None], errors=False).mean[0])
+        scalarisation.weights = (np.eye(len(scale)) + _AUGMENTATION) / scale
+        scalarisation.target = values + sideways * scale * rng.standard_normal(len(scale))
+        radius = self._radius * math.sqrt(self.space.free_count) * 2 ** rng.uniform(-1, 1)
+        problem = Subproblem(self.models, start, radius, rng, task=self._scalarised)
+        step = best_step(problem)
+        return problem.with_margins(step, problem.merit(step), self.options.step_margin, 0.0).unit
 
-    def _turns(self, usable: list[Move], count: int) -> Ints:
-        """Indices of moves, each drawn more often than in proportion to its recent gain a design."""
-        indices = np.array([MOVES.index(move) for move in usable])
-        usual = self._gains.sum() / (self._tries.sum() + 1) + 1e-300
-        rates = ((self._gains + 0.5 * usual) / (self._tries + 0.5))[indices]
-        shares = (rates / rates.sum()) ** 1.5
-        shares = shares / shares.sum() + _LEAST_SHARE
-        return self._rng.choice(indices, count, p=shares / shares.sum())
-
-    def _rating(
-        self, mating_pool: MatingPool, pending_values: Floats, in_progress: Ints
-    ) -> Callable[[Floats], Floats]:
+    def _rating(self, mating_pool: MatingPool, pending_values: Floats) -> Callable[[Floats], Floats]:
         """Points (C, D) -> ln(criterion), penalised near known designs and far from good ones."""
-        history, front, rng = self._history, self._front, self._rng
+        history, front, rng = self.history, self.front, self.rng
         # A far reference point sends some designs to the ends of the front: more of them while it grows.
         growing = (front.scaled(self._last_ideal) > 0.05).any()
         self._last_ideal = front.ideal
         reach = 4.0 ** rng.random() ** 2 if rng.random() > (0.6 if growing else 0.15) else np.inf
-        by_volume = len(front.scale) <= 3 or (len(front.scale) == 4 and len(front) + len(pending_values) < 50)
-        criterion = InfillCriterion(self._task, front, pending_values, reach if by_volume else 0.0)
-        distance_penalty = _MOST_DISTANCE_PENALTY * self._miss_rate * rng.random() * bool(len(front))
-        others = history.unit[np.union1d(in_progress, np.arange(len(history))[-100:])]
+        by_volume = len(front) + len(pending_values) < {2: 2_000, 3: 200, 4: 50}.get(len(front.scale), 0)
+        criterion = InfillCriterion(self.task, front, pending_values, reach if by_volume else 0.0)
+        penalty = self.options.distance_penalty * self._miss_rate * rng.random()
+        others = history.unit[-100 - history.allowance.workers :]
 
         def rate(unit: Floats) -> Floats:
             nearest, away = (
                 cdist(unit, to, "sqeuclidean").min(axis=1) for to in (others, mating_pool.parents)
             )
-            apart = np.log(-np.expm1(-np.maximum(nearest, 1e-100) / (1e-6 if len(front) else 1e-2)))
+            apart = np.log(-np.expm1(-np.maximum(nearest, 1e-100) / 1e-6))
             scores: Floats = (
-                criterion(self._models.predict(unit), self._rejection_cost) + apart - distance_penalty * away
+                criterion(self.models.predict(unit), self._rejection_cost) + apart - penalty * away
             )
             return scores
 
         return rate
 
-    def _polished(self, mating_pool: MatingPool, starts: Floats) -> Floats:
-        scale = self._front.scale if len(self._front) else None
-        return mating_pool.valid(polish(self._task, self._models, scale, starts))
-
     def _new(self, unit: Floats) -> Floats:
         """Without the designs that the history has, which in a discrete space would take every turn."""
-        space = self._task.space
-        if not space.discrete.any():
+        if not self.space.discrete.any():
             return unit
-        unseen = np.array([self._history.find(x) is None for x in space.from_unit(unit)])
+        unseen = np.array([self.history.find(x) is None for x in self.space.from_unit(unit)])
         return unit[unseen] if unseen.any() else unit
 
 
 def _rejection_cost(planner: CallPlanner) -> float:
     """The share of a design's cost that is spent on finding it infeasible. A low one allows bolder tries."""
-    task = planner.task
-    checks = np.unique(task.owner[task.constraint_outputs]).tolist()
+    checks = planner.task.measuring(planner.task.constraint_outputs)
     if not (planner.skip_calls and checks):
         return 1.0
     usual = np.mean([planner.price(None, [check]) for check in checks])
-    return float(np.clip(_CHECKS_PER_REJECTION * usual / planner.price(None), _LEAST_REJECTION_COST, 1.0))
+    return float(np.clip(1.5 * usual / planner.price(None), 0.1, 1.0))

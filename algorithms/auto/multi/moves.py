@@ -1,27 +1,11 @@
 """Variation operators, called moves. Each returns (count, D) points in or near the unit cube."""
 
 from dataclasses import dataclass
-from enum import Enum, auto
 
 import numpy as np
 
 from algorithms.arrays import Floats, Mask, Rng
 from algorithms.space import Space
-
-
-class Move(Enum):
-    """The ways to make candidates. The first six are functions here; `LocalWindow` makes the rest."""
-
-    MUTATE = auto()
-    DIFFERENTIAL_STEP = auto()
-    CROSSOVER = auto()
-    MUTATE_POSITION = auto()
-    TRANSFER = auto()
-    RANDOM_RESET = auto()
-    GRADIENT_STEP = auto()
-    POLISH = auto()
-    INTERPOLATE = auto()
-    WEIGHTED_SUM_STEP = auto()
 
 
 @dataclass(frozen=True)
@@ -52,7 +36,7 @@ class MatingPool:
 def mutate(mating_pool: MatingPool, count: int, rng: Rng) -> Floats:
     """Normal steps of any size in a few variables or in many. Sparse variables switch on or off singly."""
     space, bases = mating_pool.space, _draw(mating_pool.parents, count, rng)
-    zero = zero_point(space)
+    zero = space.zero
     movable = space.free & ~(space.sparse & (bases == zero))
     children = _stepped(space, bases, _subsets(movable, rng), rng, 0.005)
     if space.sparse.any():
@@ -112,11 +96,6 @@ def random_reset(mating_pool: MatingPool, count: int, rng: Rng) -> Floats:
         rng.random(count) < 0.5, rng.uniform(-0.1, 1.1, count), np.abs(ends - distances)
     )
     return children
-
-
-def zero_point(space: Space) -> Floats:
-    """The point (D,) of the unit cube at which every sparse variable is 0."""
-    return space.to_unit(np.where(space.sparse, 0.0, space.lower))
 
 
 def _draw(designs: Floats, count: int, rng: Rng) -> Floats:

@@ -30,15 +30,12 @@ class ParetoSetModel:
         """Add an incumbent with its objectives (M,)."""
         self._values = dict([*self._values.items(), (row, values)][-_MOST_POINTS:])
 
-    def least_covered_position(self, axes: Mask | None) -> Floats:
+    def least_covered_position(self, axes: Mask) -> Floats:
         """A position (P,) far from every known point, and within the thresholds if there are any."""
         front, rng = self._front, self._rng
         if np.isfinite(front.thresholds).any():
             drawn = rng.choice(front.core, _DRAWS)
             positions = self._positions(front.rows[drawn], front.values[drawn], axes)
-        elif axes is None:
-            count = len(front.scale)
-            positions = 2 * (1 / count - rng.dirichlet(np.full(count, 0.5), _DRAWS))
         else:
             positions = rng.uniform(0.02, 0.98, (_DRAWS, np.count_nonzero(axes)))
         known = self._positions(np.array(list(self._values)), np.array(list(self._values.values())), axes)

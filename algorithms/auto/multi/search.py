@@ -1,245 +1,234 @@
-"""`auto` for several objectives: coordinate search for convergence, model-based infill for spread."""
+"""Where the next design comes from with several objectives. Shapes: M objectives, all minimised."""
 
-from collections import deque
+from dataclasses import dataclass
 
 import numpy as np
 
 from algorithms.arrays import Floats, Ints, Rng
 from algorithms.auto.models import OutputModels
-from algorithms.auto.multi.candidates import Candidate, CandidateTracker, Outcome
-from algorithms.auto.multi.coordinate_search import CoordinateSearch
-from algorithms.auto.multi.effort import Effort, effort, planned_designs, sequential_designs
-from algorithms.auto.multi.incomplete_designs import IncompleteDesigns
-from algorithms.auto.multi.infill import Infill, Pick
-from algorithms.auto.multi.initial_sample import InitialSample
-from algorithms.auto.multi.local_window import LocalWindow
-from algorithms.auto.multi.share import BudgetAllocation
+from algorithms.auto.multi.coordinate_search import CoordinateSearch, Probe
+from algorithms.auto.multi.front import Front, FrontGain
+from algorithms.auto.multi.infill import Infill
+from algorithms.auto.options import Options
 from algorithms.auto.planner import CallPlanner
 from algorithms.auto.reasons import Purpose, Reason
-from algorithms.auto.settings import AutoSettings
-from algorithms.base import ConvergingAlgorithm, Request, Settings
-from algorithms.history import History
+from algorithms.auto.single.archive import Archive
+from algorithms.auto.single.candidate import Candidate
+from algorithms.auto.single.merit import ScalarisedTask, hoped_for
+from algorithms.auto.single.multi_start import MultiStart
 from algorithms.surrogate_bank import SurrogateBank
 
-_MODEL_SIZE = 100
-_SAMPLE_SIZE = 20
-_WHOLE_SAMPLES = 4
-#: After this many designs in a row are rejected on predictions alone, one gets every call as a check.
-_MOST_GIVEN_UP = 3
+_PROBES, _DESCENT, _INFILL = range(3)
+# One large gain predicts little, so a gain counts for at most this share of the front's extent.
+_LARGEST_GAIN = 0.2
+# A change within so many deviations of the noise is taken for none.
+_NOISE_DEVIATIONS = 3.0
 
 
-class MultiObjectiveSearch(ConvergingAlgorithm):
-    """Takes designs from `InitialSample`, `CoordinateSearch` and `Infill`, and tracks their calls."""
+@dataclass(eq=False)
+class FrontCandidate(Candidate):
+    """A `probe` of the coordinate search, or else a design of the infill, which may be a step."""
 
-    settings_type = AutoSettings
+    probe: Probe | None = None
+    is_step: bool = False
 
-    def __init__(self, history: History, rng: Rng, settings: Settings, surrogates: SurrogateBank) -> None:
-        super().__init__(history, rng, settings, surrogates)
-        assert isinstance(settings, AutoSettings)
-        self._models = OutputModels(history, surrogates, _MODEL_SIZE, "front")
-        self._planner = CallPlanner(history, skip_calls=settings.skip_calls)
-        self._tracker = CandidateTracker(history, self._models, self._planner)
-        self._front = self._tracker.front
-        self._start = InitialSample(history, rng)
-        self._coordinate_search = CoordinateSearch(history, self._front, rng)
-        self._window = LocalWindow(history, self._front, self._coordinate_search, self._models, rng)
-        self._infill = Infill(self._planner, self._front, self._window, self._models, rng)
-        self._incomplete = IncompleteDesigns(history, self._front, self._models, self._planner)
-        self._share = BudgetAllocation()
-        self._told: dict[int, None] = {}
-        self._picks: deque[Pick] = deque()
-        self._sample = np.empty((0, len(self.task.objectives)))
-        self._given_up = self._ended = self._next_review = self._next_fit = 0
-        self.notes.append(self._choice())
 
-    def tell(self, design: int, evaluator: int) -> None:
-        self._told[design] = None
+class FrontSearch(MultiStart):
+    """The search for one objective, on a weighted sum, finds a feasible design and leads on to the front.
 
-    def expected(self, design: int) -> Floats | None:
-        candidate = self._tracker.in_progress.get(design)
-        if candidate is None or candidate.forecast is None or candidate.initial:
-            return None
-        return candidate.forecast.mean[0] if candidate.forecast.modelled.any() else None
+    From then on it shares the designs with a coordinate search and the infill, by their recent gains.
+    """
 
-    def ask(self) -> Request | None:
-        self._process_results()
-        tracker = self._tracker
-        if request := tracker.follow_up():
-            return request
-        room = not self.history.exhausted and tracker.affords_another()
-        if request := tracker.verification(urgent=self.closing or not room):
-            return request
-        if self.closing:
-            return None
-        if not room and (request := self._final_completion()):
-            return request
-        if self.history.exhausted or not (room or tracker.affords_another(reserve=False)):
-            return None
-        if (x := self._start.propose()) is not None:
-            return self._initial_design(x)
-        now = effort(
-            self.history,
-            feasible=len(self._front) > 0,
-            many_position_variables=self._coordinate_search.axes is None,
-        )
-        return self._external_design() or self._probe(now) or self._modelled_design(now)
+    def __init__(self, planner: CallPlanner, options: Options, bank: SurrogateBank, rng: Rng) -> None:
+        history, self.whole_task = planner.history, planner.task
+        scalarised = ScalarisedTask.of(planner.task)
+        super().__init__(Archive(history, options, scalarised), planner, bank, rng)
+        self._scalarisation, space = scalarised.scalarisation, self.task.space
+        self.front = Front(self.whole_task)
+        self.has_probes = space.free_count > options.probed_beyond or bool(space.sparse.any())
+        self._probes = CoordinateSearch(history, self.front, rng)
+        models = OutputModels(history, bank, options.X_size or None, "front", options, 0.3, options.X_rot)
+        models.trials = 3
+        self.infill = Infill(planner, self.front, self._probes, models, rng)
+        self._running: dict[Candidate, Floats] = {}
+        #: The recent gain of a design from each source, and how many designs each is owed.
+        self._rates, self._owed = np.array([0.01, 0.01, 0.0]), np.zeros(3)
+        self._preference = np.ones(len(self.front.scale)) / len(self.front.scale)
+        self._aims = self._next_review = self._next_fit = 0
 
-    def _choice(self) -> str:
-        """The one line that tells the user how the search will go."""
-        history, probes = self.history, effort(self.history).probes
-        sequential = int(sequential_designs(history, probes=probes))
-        way = f"{sequential} designs optimised on Gaussian processes, then batches screened by them"
-        if sequential >= planned_designs(history):
-            way = "each design optimised on Gaussian processes"
-        elif sequential < _SAMPLE_SIZE:
-            way = "batches screened by Gaussian processes"
-        extras = {
-            "probes of single variables": probes or sequential < planned_designs(history),
-            "a sparse start": self.space.sparse.any(),
-            "a focus within the thresholds": np.isfinite(self._front.thresholds).any(),
-            "only the calls that may change a decision": self._tracker.chooses and self._planner.skip_calls,
-        }
-        ways = "; ".join([way, *(extra for extra, holds in extras.items() if holds)])
-        return f"auto for {len(self.task.objectives)} objectives: {ways}"
+    def add_external(self, ranked: Ints) -> None:
+        super().add_external(ranked)
+        self.infill.recent.extend(ranked[::-1].tolist())
+        y = self.archive.sentinels.values(ranked)
+        self.front.merge(ranked[self.task.feasible(y)], self.whole_task.minimised(y[self.task.feasible(y)]))
 
-    def _process_results(self) -> None:
-        history, tracker, external = self.history, self._tracker, []
-        news, self._told = self._told, {}
-        for design in news:
-            if design not in tracker.in_progress:
-                external.append(design)
-            elif not history.is_pending(design) and (outcome := tracker.review(design)):
-                self._learn(outcome)
-        if external:
-            rows = np.array(external)
-            tracker.add_external(rows)
-            self._incomplete.add_external(rows)
-            self._note_ended(rows)
-            self._window.recent.extend(external)
-        if len(self._front) and self._ended >= self._next_review:
-            self._next_review = self._ended + min(self._ended // 20 + 1, 200)
-            self._front.review(self._sample)
-
-    def _note_ended(self, rows: Ints) -> None:
-        self._ended += len(rows)
-        if len(self._sample) < _SAMPLE_SIZE:
-            y = self._models.sentinels.values(rows)
-            self._start.note_results(int((~np.isnan(y[:, self.task.judged_outputs])).any(axis=1).sum()))
-            values = self.task.minimised(y)
-            self._sample = np.vstack([self._sample, values[~np.isnan(values).any(axis=1)][:_SAMPLE_SIZE]])
-
-    def _learn(self, outcome: Outcome) -> None:
-        design, candidate, values, gain = outcome
-        self._note_ended(np.array([design]))
-        if candidate.probe is not None:
-            self._share.note_probe(
-                self._coordinate_search, self._coordinate_search.learn(candidate.probe, design, values), gain
-            )
-            return
-        self._window.recent.append(design)
-        if values is not None and gain:
-            self._coordinate_search.follow(design, values)
-        if candidate.initial and self._planner.breaks_free_constraint(design):
-            self._start.replace()
-        elif candidate.purpose is Purpose.IMPROVE and not candidate.initial:
-            self._share.note_modelled(gain)
-            self._infill.reward(candidate.move, gain)
-            y = self.history.y[design]
-            informative = gain or self.task.complete(y) or (self.task.excess(y) > 0).any()
-            self._given_up = 0 if informative else self._given_up + 1
-
-    def _new_design(self, x: Floats, candidate: Candidate, reason: Reason) -> Request | None:
-        new = self.history.distinct(x, self.rng)
-        if new is None:
-            return None
-        if candidate.forecast is not None and (new != x).any():
-            candidate.forecast = self._models.predict(self.space.to_unit(new)[None])
-        return self._tracker.open(new, candidate, reason)
-
-    def _initial_design(self, x: Floats) -> Request | None:
-        """The first few get every call. The others stop at the first call that rules them out."""
-        candidate = Candidate(Purpose.SAMPLE, initial=True)
-        if self._tracker.chooses and self._planner.skip_calls and self._ended >= _WHOLE_SAMPLES:
-            self._models.refresh()
-            candidate = Candidate(
-                Purpose.IMPROVE, self._models.predict(self.space.to_unit(x)[None]), initial=True
-            )
-        return self._new_design(x, candidate, Reason.INITIAL_DESIGN)
-
-    def _external_design(self) -> Request | None:
-        while found := self._incomplete.promising():
-            design, forecast = found
-            if design in self._tracker.in_progress:
-                continue
-            if request := self._tracker.open(
-                design, Candidate(Purpose.VERIFY, forecast), Reason.VERIFICATION
-            ):
-                return request
+    def propose(self) -> Candidate | None:
+        if self.is_sampling:
+            return self.start.propose()
+        self._review()
+        if not len(self.front):
+            return super().propose()
+        shares = self._shares()
+        self._owed += shares
+        for source in np.argsort(-self._owed, kind="stable"):
+            if shares[source]:
+                self._owed[source] -= 1
+                if candidate := (self._probed, self._descended, self._filled_in)[source]():
+                    return candidate
+                self._owed += shares
         return None
 
-    def _final_completion(self) -> Request | None:
-        """With no room for a new design, the calls that could still better the answer."""
-        history, incomplete = self.history, self._incomplete
-        while True:
-            design = incomplete.remaining() if history.exhausted else None
-            if design is None and len(self._front) == 0 and not self._tracker.in_progress:
-                design = incomplete.least_violating()
-            if design is None:
-                return None
-            if design in self._tracker.in_progress or not history.affords(history.missing(design)):
-                continue
-            if request := self._tracker.open(
-                design, Candidate(Purpose.VERIFY, whole=True), Reason.VERIFICATION
-            ):
-                return request
+    def begin(self, candidate: Candidate) -> None:
+        super().begin(candidate)
+        hoped = self.whole_task.minimised(hoped_for(self.task, candidate.forecast))[0]
+        if isinstance(candidate, FrontCandidate) and candidate.probe is None and not np.isnan(hoped).any():
+            self._running[candidate] = hoped
 
-    def _probe(self, now: Effort) -> Request | None:
-        history, coordinate_search = self.history, self._coordinate_search
-        if not (
-            now.probes and len(self._front) and self._share.probes_next(coordinate_search, history.progress)
-        ):
-            return None
-        if coordinate_search.incumbent is None:
-            coordinate_search.start(*self._first_incumbent())
-        if (probe := coordinate_search.propose()) is None:
-            return None
-        candidate = Candidate(Purpose.IMPROVE, probe=probe)
-        if self._tracker.chooses:
-            if self._ended >= self._next_fit:
-                self._next_fit, self._models.trials = self._ended + now.batch, 2
-                self._models.refresh(centre=history.unit[probe.parent])
-            candidate.forecast = self._models.predict(self.space.to_unit(probe.x)[None])
-        return self._tracker.open(probe.x, candidate, Reason.COORDINATE_PROBE)
-
-    def _first_incumbent(self) -> tuple[int, Floats]:
-        """The best member on average; early in a sparse search the densest, as zeros hide trade-offs."""
-        front, history, task = self._front, self.history, self.task
-        young = len(history) < max(100, 2 * history.allowance.workers)
-        if self.space.sparse.any() and young and 8 * self.space.dimension < planned_designs(history):
-            rows = np.flatnonzero(task.feasible(self._models.sentinels.values(np.arange(len(history)))))
-            if len(rows):
-                row = int(rows[np.count_nonzero(history.x[rows], axis=1).argmax()])
-                return row, task.minimised(history.y[row])
-        scaled = front.scaled(front.values[front.core])
-        member = front.core[(scaled.mean(axis=1) + 0.5 * scaled.max(axis=1)).argmin()]
-        return int(front.rows[member]), front.values[member]
-
-    def _modelled_design(self, now: Effort) -> Request | None:
-        tracker, infill = self._tracker, self._infill
-        if not self._picks and now.sequential:
-            self._picks.append(
-                infill.sequential(
-                    now, tracker.pending_values(), np.array(list(tracker.in_progress), dtype=int)
-                )
+    def conclude(self, candidate: Candidate) -> None:
+        design, region = candidate.design, candidate.region
+        assert design is not None
+        self._running.pop(candidate, None)
+        values = self.values_of(candidate)
+        gain = 0.0 if values is None else self.front.offer(design, values)
+        if isinstance(candidate, FrontCandidate) and candidate.probe is not None:
+            self._learn(candidate.probe, design, values, gain)
+            return
+        self.infill.recent.append(design)
+        if values is not None and gain:
+            self._probes.follow(design, values)
+        if isinstance(candidate, FrontCandidate):
+            self.archive.add(design)
+            self.infill.conclude(gain, candidate.is_step)
+            self._note_gain(_INFILL, gain, 0.04)
+        elif region is not None:
+            before = region.value
+            super().conclude(candidate)
+            self._note_gain(
+                _DESCENT, (before - region.value) / (1 + self._aims / 2), 1 / (self._dimension + 5)
             )
-        elif not self._picks:
-            self._picks.extend(infill.batch(now, tracker.pending_values()))
-        while True:
-            pick = self._picks.popleft()
-            x = self.space.from_unit(pick.unit)
-            if not self._picks or self.history.find(x) is None:
-                check_models = tracker.chooses and self._given_up >= _MOST_GIVEN_UP
-                self._given_up *= not check_models
-                candidate = Candidate(Purpose.IMPROVE, pick.forecast, move=pick.move, whole=check_models)
-                return self._new_design(x, candidate, Reason.PROMISING_DESIGN)
-            infill.reward(pick.move, 0.0)
+        elif candidate.purpose is not Purpose.VERIFY:
+            super().conclude(candidate)
+
+    def values_of(self, candidate: Candidate) -> Floats | None:
+        """A finished candidate's objectives (M,), predicted where calls were skipped; None if infeasible."""
+        rows, sentinels = np.array([candidate.design]), self.archive.sentinels
+        y = sentinels.values(rows)[0]
+        if candidate.purpose is not Purpose.VERIFY and not sentinels.failed(rows)[0]:
+            y = np.where(np.isnan(y), candidate.forecast.mean[0], y)
+        return self.whole_task.minimised(y) if self.task.feasible(y) else None
+
+    def _review(self) -> None:
+        """Renew the front's scale, and the weights with it."""
+        history, front = self.history, self.front
+        if len(history) >= self._next_review or (len(front) and front.is_new):
+            self._next_review = len(history) + min(len(history) // 20 + 1, 200)
+            sample = self.whole_task.minimised(
+                self.archive.sentinels.values(np.arange(min(len(history), 20)))
+            )
+            front.review(sample)
+            if (
+                np.ptp(
+                    np.log(self._scalarisation.weights.sum(axis=0) * front.scale / self._preference + 1e-30)
+                )
+                > 0.7
+                or not self.regions
+            ):
+                self._aim()
+
+    def _aim(self) -> None:
+        """Weigh the objectives by the preference, or within thresholds seek the best of a useful member."""
+        front, scalarisation, archive = self.front, self._scalarisation, self.archive
+        scalarisation.weights, scalarisation.target = (self._preference / front.scale)[None], front.ideal
+        if np.isfinite(front.thresholds).any() and len(front):
+            scalarisation.weights = (np.eye(len(front.scale)) + 0.03) / front.scale
+            scalarisation.target = front.values[self.rng.choice(front.core)]
+        archive.best_value = np.inf
+        archive.review(front.rows)
+        for region in self.regions.values():
+            region.wake()
+
+    def _shares(self) -> Floats:
+        """The share of the designs for the probes, the descent and the infill, (3,)."""
+        options, probes, space = self.options, self._probes, self.task.space
+        descends = options.descent and space.free_count <= options.most_descended and not space.sparse.any()
+        left = max(1 - self.history.progress / options.spreading_from, 0.0)
+        early = (1 + options.convergence_weight * left) * (left > 0)
+        usable = np.array([self.has_probes, descends, True])
+        shares = self._rates * [early, early, 1.0] * usable + 1e-300 * usable
+        shares, least = shares / shares.sum(), np.array(options.least_shares)
+        if left > 0:
+            # Some probes pay only after a run of others that gain nothing.
+            least[_PROBES] = max(least[_PROBES], probes.wanted_share)
+        shares = np.maximum(shares, least * usable)
+        normalised: Floats = shares / shares.sum()
+        return normalised
+
+    def _note_gain(self, source: int, gain: float, weight: float) -> None:
+        self._rates[source] += weight * (
+            min(max(np.nan_to_num(gain), 0.0), _LARGEST_GAIN) - self._rates[source]
+        )
+
+    def _descended(self) -> Candidate | None:
+        """A step of the trust region, which turns to other weights once it gains little."""
+        front, region = self.front, self.best_region
+        if region is not None and region.gain_rate < self.options.front_tolerance:
+            self._aims += 1
+            self._preference = 0.98 * self.rng.dirichlet(np.full(len(front.scale), 0.3)) + 0.02 / len(
+                front.scale
+            )
+            self._aim()
+        scores = self._scalarisation(front.values)
+        best = int(front.rows[scores.argmin()])
+        if region is None:
+            self._open(best)
+            region = self.regions[0]
+        elif scores.min() < region.value and best != region.centre:
+            y = self.history.y[best]
+            region.move_to(
+                best, np.where(np.isnan(y), region.models.predict(self.history.unit[[best]]).mean[0], y)
+            )
+        self.regions = {0: region}
+        if len(region.candidates) >= 2 * self._dimension + 2:
+            return None
+        candidate = region.propose(self.options.front_tolerance)
+        if candidate is None:
+            self._note_gain(_DESCENT, 0.0, 0.2)
+        return candidate
+
+    def _filled_in(self) -> Candidate | None:
+        pending = np.array(list(self._running.values())[-1000:]).reshape(-1, len(self.front.scale))
+        unit, is_step = self.infill.propose(pending)
+        x = self.history.distinct(self.task.space.from_unit(unit), self.rng)
+        if x is None:
+            return None
+        forecast = self.infill.models.predict(self.task.space.to_unit(x)[None])
+        return FrontCandidate(
+            x, forecast, FrontGain(self.front, len(self.history)), Purpose.IMPROVE, is_step=is_step
+        )
+
+    def _probed(self) -> Candidate | None:
+        history, models = self.history, self.infill.models
+        if (probe := self._probes.propose()) is None:
+            return None
+        chooses = len(self.planner.sources) > 1
+        if (chooses or history.has_noise) and len(history) >= self._next_fit:
+            self._next_fit = len(history) + 3 + len(history) // 30
+            models.refresh(centre=history.unit[probe.parent].copy())
+        forecast = models.predict(self.task.space.to_unit(probe.x)[None], errors=chooses)
+        gain = FrontGain(self.front, len(history), probe.scalarisation)
+        known = forecast if chooses else forecast.without_models()
+        return FrontCandidate(
+            probe.x, known, gain, Purpose.IMPROVE, reason=Reason.COORDINATE_PROBE, probe=probe
+        )
+
+    def _learn(self, probe: Probe, design: int, values: Floats | None, front_gain: float) -> None:
+        probes = self._probes
+        if values is not None and self.history.has_noise:
+            noise = self.infill.models.noise(self.history.unit[design])[self.task.objective_outputs]
+            values = np.where(
+                np.abs(values - probe.base) > _NOISE_DEVIATIONS * 2**0.5 * noise, values, probe.base
+            )
+        gain = probes.learn(probe, design, values)
+        # The first incumbent may have fallen behind. Later ones start behind, and each serves less of the front.
+        counts = bool(front_gain or probes.has_unprobed_variables or len(probes.pareto_set))
+        self._note_gain(_PROBES, counts * gain / (1 + len(probes.pareto_set) / 2), 0.1)

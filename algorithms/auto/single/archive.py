@@ -10,6 +10,7 @@ from algorithms.auto.options import Options
 from algorithms.auto.sentinels import SentinelFilter
 from algorithms.auto.single.merit import feasible_first
 from algorithms.history import History
+from algorithms.task import Task
 
 _LATEST = 500
 _GLOBAL_SAMPLE_SIZE = 400
@@ -19,8 +20,8 @@ _NEIGHBOURS = 300
 class Archive:
     """`best` is the best feasible complete design (or None), and `best_value` its minimised objective."""
 
-    def __init__(self, history: History, options: Options) -> None:
-        self.history, self.task, self.options = history, history.task, options
+    def __init__(self, history: History, options: Options, task: Task | None = None) -> None:
+        self.history, self.task, self.options = history, task or history.task, options
         self.sentinels = SentinelFilter(history)
         self.best: int | None = None
         self.best_value = math.inf
@@ -85,7 +86,7 @@ class Archive:
     @property
     def objective_spread(self) -> float:
         """How much the objective typically differs between far-apart designs."""
-        values = self.sentinels.values(self.global_sample)[:, self.task.objective_outputs[0]]
+        values = self.task.minimised(self.sentinels.values(self.global_sample))[:, 0]
         values = np.sort(values[~np.isnan(values)])
         return float(values[3 * len(values) // 4] - values[0]) if len(values) else 0.0
 

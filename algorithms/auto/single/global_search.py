@@ -13,7 +13,7 @@ from algorithms.auto.planner import Gain
 from algorithms.auto.reasons import Purpose, Reason
 from algorithms.auto.single.archive import Archive
 from algorithms.auto.single.candidate import Candidate
-from algorithms.auto.single.merit import ImprovementGain, Merit, MeritGain, lagrangian_weights
+from algorithms.auto.single.merit import ImprovementGain, Merit, MeritGain, hoped_for, lagrangian_weights
 from algorithms.auto.single.rounding import best_step, optimistic_step
 from algorithms.auto.single.subproblem import Subproblem
 from algorithms.auto.single.trust_region import TrustRegion
@@ -35,11 +35,11 @@ class GlobalSearch:
         """
         centre, options = self._refresh(leader.centre), self.options
         radius = options.probe_radius * self._diagonal * 2 ** self.rng.uniform(-1.5, 1.5)
-        problem = Subproblem(self.models, centre, radius, self.rng)
+        problem = self._subproblem(centre, radius)
         step = best_step(problem)
         optimism = options.probe_optimism * lagrangian_weights(self.task, step.multipliers)
         start = self.space.to_unit(self.space.uniform(1, self.rng))[0]
-        distant = best_step(Subproblem(self.models, start, options.distant_radius * self._diagonal, self.rng))
+        distant = best_step(self._subproblem(start, options.distant_radius * self._diagonal))
         optima = [step, optimistic_step(problem, optimism, leader.merit), distant]
         pool = np.vstack([*(optimum.unit for optimum in optima), self._mutants(centre, options.mutants)])
         to_beat = min(leader.value, self.archive.best_value)
@@ -62,12 +62,15 @@ class GlobalSearch:
         )
         working = 1.01 - self.models.predict(pool, errors=False).failure
         unit = pool[np.argmax(self._gaps(pool) * working**2)]
-        problem = Subproblem(self.models, unit, self.options.probe_radius * self._diagonal, self.rng)
+        problem = self._subproblem(unit, self.options.probe_radius * self._diagonal)
         merit = Merit(self.task, problem.objective_scale / problem.scales[self.task.constraint_outputs])
         candidate = self._candidate(unit, MeritGain(merit, float(merit(problem.base))), Reason.RESTART)
         if candidate is not None:
             candidate.purpose = Purpose.LEARN
         return candidate
+
+    def _subproblem(self, centre: Floats, radius: float) -> Subproblem:
+        return Subproblem(self.models, centre, radius, self.rng, task=self.task)
 
     def _refresh(self, design: int) -> Floats:
         centre: Floats = self.history.unit[design].copy()
@@ -93,7 +96,7 @@ class GlobalSearch:
         task, forecast = self.task, self.models.predict(pool)
         y, columns = forecast.mean, task.constraint_outputs
         # A warped objective is skewed, and only its better side counts.
-        objective, hopeful = task.minimised(y)[:, 0], task.minimised(forecast.at(-task.signs[0]))[:, 0]
+        objective, hopeful = task.minimised(y)[:, 0], task.minimised(hoped_for(task, forecast))[:, 0]
         gains = log_expected_improvement(*np.nan_to_num([to_beat - objective, objective - hopeful + 1e-300]))
         with np.errstate(over="ignore"):
             low, high = (task.limits[:, None] - y[:, columns]) / (forecast.error[:, columns] + 1e-300)

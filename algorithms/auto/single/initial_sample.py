@@ -51,7 +51,8 @@ class InitialSample:
     def size(self) -> int:
         """How many designs the cheapest evaluator is to see; at most a third of the budget."""
         budget = self.history.designs_left + self.begun
-        return int(max(2, min(max(self._quotas.values()), budget / 3)))
+        most = self.options.front_samples if len(self.task.objectives) > 1 else math.inf
+        return int(max(2, min(max(self._quotas.values()), budget / 3, most)))
 
     def propose(self) -> Candidate | None:
         """The next sample, or None if the space has no design left."""
@@ -182,9 +183,14 @@ class InitialSample:
             count = max(self.size - self.begun, self.history.allowance.workers, 2)
             units = self.space.to_unit(self.space.latin_hypercube(count, self.rng))
             rates = self.options.log_share * np.log1p(np.minimum(self.space.spans, _MOST_SPAN)) + 1e-30
-            self._queue.extend(np.expm1(rates * units) / np.expm1(rates))
+            samples, sparse = np.expm1(rates * units) / np.expm1(rates), self.space.sparse
             if len(self.history) == 0:
-                self._queue[0] = 0.5 + self.options.first_spread * (units[0] - 0.5)
+                samples[0] = 0.5 + self.options.first_spread * (units[0] - 0.5)
+            if sparse.any():
+                # From dense to nearly all zero.
+                shares = np.geomspace(1.0, 1 / (1 + sparse.sum()), count)[:, None]
+                samples = np.where(sparse & (self.rng.random(units.shape) > shares), self.space.zero, samples)
+            self._queue.extend(samples)
         return self._queue.popleft()
 
     def _repair(self) -> tuple[Floats, int]:

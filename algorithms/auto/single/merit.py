@@ -1,11 +1,44 @@
 """The ways in which designs are ranked while they may still be infeasible or partly unknown."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field, fields
 
 import numpy as np
 
 from algorithms.arrays import Floats, Ints
+from algorithms.surrogates.forecast import Forecast
 from algorithms.task import Task
+
+
+@dataclass
+class Scalarisation:
+    """Objectives (..., M) -> max_r weights_r . (values - target), with `weights` (R, M) and `target` (M,).
+
+    One row gives a weighted sum, and a row for each objective the Chebyshev function.
+    """
+
+    weights: Floats
+    target: Floats
+
+    def __call__(self, values: Floats) -> Floats:
+        scores: Floats = ((values - self.target) @ self.weights.T).max(axis=-1)
+        return scores
+
+
+@dataclass(frozen=True, kw_only=True)
+class ScalarisedTask(Task):
+    """A task as the search for one objective sees it. The search for several changes the scalarisation."""
+
+    scalarisation: Scalarisation = field(compare=False)
+
+    @classmethod
+    def of(cls, task: Task) -> "ScalarisedTask":
+        """It starts with the first objective alone."""
+        count = len(task.objectives)
+        own = {entry.name: getattr(task, entry.name) for entry in fields(task)}
+        return cls(**own, scalarisation=Scalarisation(np.eye(1, count), np.zeros(count)))
+
+    def minimised(self, y: Floats) -> Floats:
+        return self.scalarisation(super().minimised(y))[..., None]
 
 
 @dataclass(frozen=True)
@@ -71,8 +104,16 @@ def feasible_first(task: Task, y: Floats) -> Ints:
     return np.lexsort((objective, violation, np.isnan(objective)))
 
 
+def hoped_for(task: Task, forecast: Forecast) -> Floats:
+    """Outputs (m, K) whose objectives are one standard deviation better than predicted."""
+    y, goals = forecast.mean.copy(), task.objective_outputs
+    y[:, goals] = np.where(task.signs > 0, forecast.at(-1.0)[:, goals], forecast.at(1.0)[:, goals])
+    return y
+
+
 def lagrangian_weights(task: Task, multipliers: Floats) -> Floats:
     """The weight (K,) of each output in the Lagrangian."""
     weights = np.bincount(task.constraint_outputs, multipliers, len(task.owner)).astype(float)
-    weights[task.objective_outputs] += 1.0
+    scalarised = isinstance(task, ScalarisedTask) and task.scalarisation
+    weights[task.objective_outputs] += scalarised.weights.mean(axis=0) if scalarised else 1.0
     return weights

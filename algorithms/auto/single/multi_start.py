@@ -45,6 +45,14 @@ class MultiStart:
         return self._incumbent if self.archive.best is None else self.archive.best
 
     @property
+    def is_sampling(self) -> bool:
+        """Whether too few designs of the initial sample have ended to fit models to."""
+        start, size = self.start, self.start.size
+        return (
+            self.incumbent is None or start.begun < size or start.done < self.options.samples_awaited * size
+        )
+
+    @property
     def best_region(self) -> TrustRegion | None:
         """The region whose centre is best."""
         return min(self.regions.values(), key=_rank, default=None)
@@ -68,11 +76,7 @@ class MultiStart:
     def propose(self) -> Candidate | None:
         """A new design; None if the space has none left, or the regions that were asked had none."""
         start, incumbent = self.start, self.incumbent
-        if (
-            incumbent is None
-            or start.begun < start.size
-            or start.done < self.options.samples_awaited * start.size
-        ):
+        if incumbent is None or self.is_sampling:
             return start.propose()
         if not self.regions:
             best = start.best()

@@ -10,7 +10,7 @@ import numpy as np
 
 from algorithms.arrays import Floats, Ints, Mask, Rng
 from algorithms.auto.models import OutputModels
-from algorithms.auto.single.merit import Merit
+from algorithms.auto.single.merit import Merit, ScalarisedTask, lagrangian_weights
 from algorithms.solvers import exact_penalty
 from algorithms.solvers.branches import active_branches, contending
 from algorithms.task import Task
@@ -79,7 +79,9 @@ class Subproblem:
         self.scales[~(self.scales > 0)] = 1.0
         columns = task.constraint_outputs
         self.scales[columns] = np.fmax(self.scales[columns], task.excess(self.base) / 100)
-        self.objective_scale = float(self.scales[task.objective_outputs[0]])
+        goals = task.objective_outputs
+        weighted = lagrangian_weights(task, np.zeros(len(columns)))[goals] * self.scales[goals]
+        self.objective_scale = float(np.hypot.reduce(weighted))
 
         #: The multipliers (J,) of the last solution, from which the next starts.
         self.multipliers: Floats = np.zeros(len(columns))
@@ -89,7 +91,8 @@ class Subproblem:
         self._side, self._constraint = np.nonzero(np.isfinite(task.limits) & wanted & contending(task, y))
         #: The limits that a solution has broken although they seemed out of reach, and those left out.
         self._crossed, self._distant = np.zeros((2, len(self._side)), dtype=bool)
-        self._has_objective = only is None and bool(models.modelled[task.objective_outputs[0]])
+        self._has_objective = only is None and bool(models.modelled[goals].all())
+        self._scalarisation = task.scalarisation if isinstance(task, ScalarisedTask) else None
         self._failure_limit = max(self.options.failure_limit, (forecast.failure[0] + 0.1) * (only is None))
 
     def merit(self, solution: Solution) -> Merit:
@@ -149,6 +152,10 @@ class Subproblem:
         first = 0 if self._has_objective else 1
         goals = len(columns) - len(constraints) - self.models.predicts_failure + first
         mixing = np.eye(first + len(columns) + 1, len(columns) + 1, -first) * np.append(signs / scales, 0.0)
+        units = self.objective_scale / scales[goals - first :][: len(constraints)]
+        if self._scalarisation is not None and self._has_objective:
+            weights = self._scalarisation.weights
+            mixing, goals = np.vstack([weights @ mixing[:goals], mixing[goals:]]), len(weights)
         mixing[:goals, -1], limits = -1 / self.objective_scale, np.append(limits, 0.0)
 
         def functions(v: Floats) -> tuple[Floats, exact_penalty.Gradients]:
@@ -173,10 +180,7 @@ class Subproblem:
             self.models.failing_bounds[:, self.ordered[moving]], self.options.to_failing_bound, 1.0
         )
         box = -way[0] * origin, way[1] * (1 - origin)
-        units, guess = (
-            self.objective_scale / scales[goals - first :][: len(constraints)],
-            np.zeros(len(mixing) - goals),
-        )
+        guess = np.zeros(len(mixing) - goals)
         guess[: len(constraints)] = self.multipliers[constraints] / units
         v, duals = exact_penalty.minimax(goals, functions, inverse @ (x[moving] - origin), basis, *box, guess)
         point, unit = origin + basis @ v, start.copy()
@@ -238,18 +242,32 @@ class Subproblem:
         near = (signs * (self.base[columns] - limits) > -10 * scales) | self._crossed
         self._distant = ~near
         table = np.array([columns, signs, limits, scales, self._constraint])[:, near]
-        if self._has_objective:
-            output = task.objective_outputs[0]
-            goal = [output, task.signs[0], self.base[output], self.objective_scale, -1]
-            table = np.column_stack([goal, table])
-        if self._branches is not None and table.size:
-            table = np.hstack([self._branched(row, *self._branches) for row in table.T])
+        goals, scalarisation = (
+            task.objective_outputs[: self._has_objective * len(task.signs)],
+            self._scalarisation,
+        )
+        is_sum = scalarisation is None or len(scalarisation.weights) == 1
+        levels = self.base[goals] if scalarisation is None or is_sum else task.signs * scalarisation.target
+        rows = [
+            np.array([k, sign, level, self.objective_scale, -1])
+            for k, sign, level in zip(goals, task.signs, levels, strict=False)
+        ]
+        # The branches of several objectives cannot be told apart once these are summed.
+        whole = len(rows) * (scalarisation is not None)
+        parts = (
+            [row[:, None] if i < whole else self._branched(row) for i, row in enumerate([*rows, *table.T])]
+            if self._branches
+            else [np.reshape(rows, (-1, 5)).T, table]
+        )
+        table = np.hstack([table[:, :0], *parts])
         if self.models.predicts_failure:
             table = np.column_stack([table, [len(task.owner), 1.0, self._failure_limit, 1.0, -1]])
         return table[0].astype(int), table[1], table[2], table[3], table[4, table[4] >= 0].astype(int)
 
-    def _branched(self, row: Floats, values: Floats, owners: Ints) -> Floats:
+    def _branched(self, row: Floats) -> Floats:
         """A function's column of the table; for a maximum, one for each branch that may be the largest."""
+        assert self._branches is not None
+        values, owners = self._branches
         own = np.flatnonzero(owners == row[0])
         if len(own) < 2:
             return row[:, None]

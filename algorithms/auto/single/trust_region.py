@@ -58,7 +58,7 @@ class TrustRegion:
     @property
     def tolerance(self) -> float:
         """The gain below which a step is worth less than a restart."""
-        size = abs(float(np.nan_to_num(self.centre_outputs[self.task.objective_outputs[0]])))
+        size = abs(float(np.nan_to_num(self.task.minimised(self.centre_outputs)[0])))
         scale = min(size, self._spread or size) + 1e-6 * self._spread
         penalty = float(self.merit.penalty(self.centre_outputs))
         return self.options.tolerance * scale + self.options.penalty_tolerance * penalty
@@ -199,7 +199,7 @@ class TrustRegion:
             values, axes = np.linalg.eigh(curvature)
             values = np.maximum(values / values.max(), 1 / _MOST_CONDITION)
             self._metric = (axes * (values / values.mean())) @ axes.T
-        problem = Subproblem(self.models, centre, self.radius, self.rng, self._metric)
+        problem = Subproblem(self.models, centre, self.radius, self.rng, self._metric, task=self.task)
         self.centre_outputs, problem.multipliers = problem.base, self._multipliers
         return problem
 

@@ -116,7 +116,7 @@ class Verification:
         if candidate := self.complete(busy):
             return candidate
         history, task, rows = self.history, self.task, self.archive.rows
-        gain = ImprovementGain(task, self.archive.best_value)
+        gain = self._answer_gain()
         rows = rows[
             ~task.complete(history.y[rows])
             & ~self.archive.sentinels.failed(rows)
@@ -133,6 +133,9 @@ class Verification:
         design, unmodelled = int(rows[index]), forecast.row(index).without_models()
         self._given_up.add(design)
         return Candidate(history.x[design].copy(), unmodelled, gain, Purpose.VERIFY, design)
+
+    def _answer_gain(self) -> Gain:
+        return ImprovementGain(self.task, self.archive.best_value)
 
     def _keep(self, design: int, predicted: Floats) -> None:
         measured = self.history.y[design]
