@@ -187,6 +187,10 @@ class Options:
     most_descended: int = 200
     #: Single variables are probed in a study with more than so many, or with sparse ones.
     probed_beyond: float = 12
+    probed_beyond_constrained: float = 40
+    X_size: int = 100
+    X_centre: bool = False
+    X_rot: bool = False
     #: Whether the designs at which probes ended are interpolated.
     interpolation: bool = True
     #: Early on, a gain towards the front counts so many times as much as one along it, as it carries over to

@@ -124,7 +124,7 @@ class Infill:
         groups = [move(mating_pool, count, rng) for move in usable]
         if len(probes.pareto_set) > 1 and self.options.interpolation:
             groups.append(probes.pareto_set.interpolate(count, probes.axes))
-        if self.space.free_count <= self.options.probed_beyond and not self.space.sparse.any():
+        if not self.space.sparse.any():
             groups.append(rng.uniform(-0.25, 1.25, (count, self.space.dimension)))
         return groups
 

@@ -45,7 +45,7 @@ class FrontSearch(MultiStart):
         super().__init__(Archive(history, options, scalarised), planner, bank, rng)
         self._scalarisation, space = scalarised.scalarisation, self.task.space
         self.front = Front(self.whole_task)
-        self.has_probes = space.free_count > options.probed_beyond or bool(space.sparse.any())
+        self.has_probes = space.free_count > (options.probed_beyond_constrained if self.task.constraints else options.probed_beyond) or bool(space.sparse.any())
         self._probes = CoordinateSearch(history, self.front, rng)
         models = OutputModels(history, bank, options.X_size or None, "front", options, 0.3, options.X_rot)
         models.trials = 3
