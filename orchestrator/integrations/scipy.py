@@ -52,7 +52,12 @@ def minimize(
     problem = _Problem(
         fun, args if isinstance(args, tuple) else (args,), bounds, constraints, integrality, x0
     )
-    settings = {"budget": {"calls": int(max_calls)}, "seed": seed, "workers": 1, "tracking": False}
+    settings: dict[str, Any] = {
+        "budget": {"calls": int(max_calls)},
+        "seed": seed,
+        "workers": 1,
+        "tracking": False,
+    }
     settings["name"] = "minimize" if out is None else _run_name(args)
     with tempfile.TemporaryDirectory() as scratch:
         folder = Path(scratch, "run") if out is None else Path(out)
