@@ -166,7 +166,12 @@ def _reaping(servers: Sequence[psutil.Process]) -> Iterator[None]:
     for server in servers:
         with suppress(psutil.Error):
             pids += [child.pid for child in server.children()]
-    command = [sys.executable, "-P", reaper.__file__, *map(str, [os.getpid(), *pids])]
+    command = [
+        sys.executable,
+        "-P",
+        reaper.__file__,
+        *map(str, [os.getpid(), reaper.socket_of(servers), *pids]),
+    ]
     process = subprocess.Popen(command, stdin=subprocess.PIPE, start_new_session=True)
     try:
         yield
