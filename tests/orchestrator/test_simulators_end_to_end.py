@@ -123,6 +123,7 @@ def test_a_prerequisites_files_outlive_sigkill_of_the_driver_and_auto_counts_its
     with driver("run", workshop.save(evaluators, **keys), "--out", tmp_path / "run") as process:
         wait_for(lambda: lines_of(f"{hold}.log"), what="the first solve")
         process.kill()
+        process.wait()
     hold.unlink()
     result, record = run(workshop.path, tmp_path / "run", resume=True)
     assert sorted(o.status for o in record.outcomes if o.status != "done") == ["lost"]

@@ -104,9 +104,11 @@ def test_it_stays_on_loopback_and_after_sigkill_only_calls_in_flight_are_repeate
         assert "token" not in process.log().lower()
         assert (home / ".ray/auth_token").stat().st_mode & 0o777 == 0o600
         process.kill()
+        # Else the fixture finds it still dying, and kills the reaper that is under test.
+        process.wait()
     with suppress(AssertionError):
         wait_for(lambda: not alive(family), 30)
-    assert [process.cmdline() for process in alive(family)] == []
+    assert [process.cmdline()[0] for process in alive(family)] == []
 
     (tmp_path / "hold").unlink()
     resumed = command("resume", out, env=environment)
