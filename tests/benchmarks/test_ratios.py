@@ -30,6 +30,16 @@ def test_the_ratios_of_a_real_bench(tmp_path, monkeypatch, capsys):
     assert "| random | nsga2 | 3 |" in printed
 
 
+def test_the_summary_is_a_geometric_mean_whose_interval_follows_the_seeds():
+    values = {("a", "p"): [2, 2], ("a", "q"): [8, 8], ("b", "p"): [1, 3], ("b", "q"): [2, 2]}
+    runs = [{"algorithm": a, "problem": p, "value": str(v)} for (a, p), own in values.items() for v in own]
+    lines = [line(a, p, "", published="1") | {"verdict": "better" * (a + p == "bq")} for a, p in values]
+    assert ratios.summary_table(lines, runs)[1:] == [
+        ["a", "4 (4 to 4) on 2", "", ""],
+        ["b", "2 (1.41 to 2.45) on 2", "0.5 (0.354 to 0.612) on 2", "1 / 0 / 0"],
+    ]
+
+
 def test_a_larger_hypervolume_is_better():
     lines = [line("a", mean, mean, indicator="hypervolume", published="0.5") for mean in ("0.9", "0.3")]
     assert [row[-1] for row in ratios.ratio_table(lines, "a")[1:]] == ["yes", "no"]
