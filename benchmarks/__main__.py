@@ -59,7 +59,8 @@ def _run_missing(part: str, half: str, seeds: int, methods: list[str] | None, sh
             ]:
                 continue
             row, best = known.get(run), best_known.get(run.problem)
-            if best is None and run.method in simulated_methods() and load(run.problem).optimum is None:
+            is_scored_by_best = run.method in simulated_methods() and load(run.problem).objectives == 1
+            if best is None and is_scored_by_best and load(run.problem).optimum is None:
                 left_out.add(run.problem)
                 continue
             if row is None or row.version != rows.version_of(run, best):

@@ -20,16 +20,18 @@ class Effort:
     window: float
     #: An evaluator's constraints share one kernel once outputs times variables pass this.
     shared_beyond: float
+    #: With several objectives, a fit picks one design for so many that have been made.
+    designs_per_pick: float
 
 
 @dataclass(frozen=True)
 class Options:
-    """The constants that steer the search for one objective, and the switches of its ablation."""
+    """The constants that steer the search, and the switches of its ablation."""
 
     # Effort, by the seconds between two results: a call's measured time over the number of workers.
-    light: Effort = Effort(trials=1, window=0.6, shared_beyond=0)
-    usual: Effort = Effort(trials=3, window=1.0, shared_beyond=1_000)
-    thorough: Effort = Effort(trials=3, window=1.5, shared_beyond=20_000)
+    light: Effort = Effort(trials=1, window=0.6, shared_beyond=0, designs_per_pick=10)
+    usual: Effort = Effort(trials=3, window=1.0, shared_beyond=1_000, designs_per_pick=40)
+    thorough: Effort = Effort(trials=3, window=1.5, shared_beyond=20_000, designs_per_pick=5_000)
     light_below: float = 0.1
     thorough_from: float = 30.0
 
@@ -195,6 +197,55 @@ class Options:
     front_window: int = 100
     #: After so many designs in a row were dropped on predictions alone, the next is judged by its values.
     unchecked: int = 3
+    #: A fit picks at most so many designs, more of them as the budget and the variables pass these.
+    largest_batch: int = 40
+    long_run: int = 400
+    quick_fit: int = 10
+    #: Under constraints, a descent from this radius gets at most this share of the budget. It ends sooner
+    #: once it has expected less than the tolerance, a share of the objectives' spread, so often in a row.
+    descent_radius: float = 0.22
+    descent_share: float = 0.4
+    descent_tolerance: float = 3e-3
+    descent_patience: int = 5
+    #: It is not begun unless that share holds so many designs a variable.
+    descent_designs: float = 3.0
+    #: Variables are probed if they are sparse or more than so many, without constraints and with them.
+    #: Without constraints, they also are after so many designs.
+    probed_beyond: tuple[float, float] = (12, 40)
+    probed_after: float = 150
+    #: A probe's change counts only beyond so many deviations of its noise.
+    significance: float = 3.0
+    #: The gain a probe that is assumed at first; the weight of the latest probe and of the latest other
+    #: design in their mean gains; and the most that a gain counts for, as one large gain predicts little.
+    first_probe_gain: float = 0.01
+    probe_weight: float = 0.1
+    infill_weight: float = 0.04
+    largest_gain: float = 0.2
+    #: The factor on the probes' gains at first, and the share of the budget at which they become rare.
+    early_weight: float = 20.0
+    spreading_from: float = 0.85
+    #: The least and the most of the designs that are probes, and the least while they pay only in the end.
+    probing_shares: tuple[float, float] = (0.05, 0.92)
+    patient_share: float = 0.45
+    #: Whether a batch's first design may be optimised on the models, and the moves that are switched off.
+    optimised: bool = True
+    without_moves: tuple[str, ...] = ()
+    #: Its search: the candidates of each move, the best of them that breed, the generations, and the best
+    #: from which it then takes steps on the models.
+    pool: int = 48
+    elite: int = 8
+    generations: int = 3
+    polished: int = 2
+    #: The most that its ln(criterion) falls for each squared unit of distance from the front's designs.
+    distance_penalty: float = 16.0
+    #: The candidates that a batch is screened from, the least share of a move, and the weight that a move's
+    #: record keeps for each further design.
+    screened: int = 600
+    least_move_share: float = 0.03
+    move_memory: float = 0.98
+    #: The largest radius of a step on the models, and the deviations by which its safe form keeps the limits.
+    step_radius: float = 0.25
+    step_margin: float = 1.5
 
     def window(self, inputs: int) -> int:
         """How many designs a model of so many inputs rests on."""

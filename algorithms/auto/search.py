@@ -42,13 +42,12 @@ class Auto(ConvergingAlgorithm):
             way = "auto: one objective, so trust regions on Gaussian processes with global restarts"
         else:
             # On use, as their libraries are slow to load and one objective never needs them.
-            from algorithms.auto.multi.effort import described
             from algorithms.auto.multi.search import FrontSearch
             from algorithms.auto.multi.verification import FrontVerification
 
             self.multi_start = FrontSearch(self.archive, self.planner, surrogates, rng)
             self.verification = FrontVerification(self.multi_start)
-            way = f"auto for {objectives} objectives: {described(history)}"
+            way = f"auto for {objectives} objectives: Gaussian processes on one part of the front at a time"
         self._candidates: dict[int, Candidate] = {}
         self._told: dict[int, None] = {}
         self._ready: deque[Candidate] = deque()

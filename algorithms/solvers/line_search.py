@@ -17,10 +17,13 @@ _TARGET_IMPROVEMENT = 0.02
 
 
 class LineSearch:
-    """The scores measured along one variable, relative to that of the first position."""
+    """The scores measured along one variable, relative to that of the first position.
 
-    def __init__(self, position: float) -> None:
-        self.positions, self.scores = [position], [0.0]
+    Differences within `noise` say nothing about the line's shape.
+    """
+
+    def __init__(self, position: float, noise: float = 0.0) -> None:
+        self.positions, self.scores, self._noise = [position], [0.0], noise
         #: The error of the neighbours' parabola at the last point, as a share of their range of scores.
         self.misfit = math.inf
 
@@ -39,7 +42,8 @@ class LineSearch:
             first = self._triple(index - (index < len(self) and self.scores[index - 1] < self.scores[index]))
             scores = [*self.scores[first : first + 3], score]
             spread = max(scores) - min(scores)
-            self.misfit = abs(self._parabola(first, position) - score) / spread if spread else math.inf
+            error = max(abs(self._parabola(first, position) - score) - self._noise, 0.0)
+            self.misfit = error / spread if spread else math.inf
         self.positions.insert(index, position)
         self.scores.insert(index, score)
 
@@ -47,7 +51,10 @@ class LineSearch:
     def multimodal(self) -> bool:
         """Whether two local minima are separated by a barrier of significant height."""
         scores = self.scores
-        best, depth = scores.index(min(scores)), _LEAST_BARRIER * (max(scores) - min(scores))
+        best, depth = (
+            scores.index(min(scores)),
+            max(_LEAST_BARRIER * (max(scores) - min(scores)), self._noise),
+        )
         for side in (scores[best:], scores[best::-1]):
             ridge = side[0]
             for score in side:

@@ -1,19 +1,19 @@
 """One run of one method on one problem, scored and cached."""
 
-import time
 from dataclasses import astuple, dataclass, replace
 from functools import cache
 
 import numpy as np
 
 from algorithms.arrays import Floats
+from algorithms.base import Algorithm
 from algorithms.history import Allowance
 from algorithms.indicators import quality as indicators
-from algorithms.operators.pareto import non_dominated
 from algorithms.task import Source
 from benchmarks.cache import cached, search_version
 from benchmarks.multi import convex, engineering, peers
 from benchmarks.multi.variants import shifted
+from benchmarks.outside.simulated import FRONT_VARIANTS, on_front, simulated_methods, variant_of
 from evaluators import problems
 from evaluators.problems.base import Problem
 from orchestrator.bench.baselines import Nsga2, Nsga3
@@ -57,7 +57,7 @@ def measure(cell: Cell, method: str, seed: int) -> dict[str, float]:
         result = {"score": score(cell, values, seed), "seconds": seconds / cell.designs}
         return result | ({"whole": score(replace(cell, keep=0), values, seed)} if cell.keep else {})
 
-    version = search_version() if method == "auto" else "peer"
+    version = search_version() if method == "auto" or method in FRONT_VARIANTS else "peer"
     return cached("multi", (method, version, *astuple(cell), seed), compute)
 
 
@@ -67,24 +67,24 @@ def run(cell: Cell, method: str, seed: int) -> tuple[Floats, float]:
     One call gives all outputs. NSGA-II has a population of 20, and NSGA-III of 21, which fills its lattice.
     """
     problem = cell.problem(seed)
-    if method == "optuna-gp":
-        peers.optuna_gp(problem, 1, seed)  # So that its imports are not timed.
-        began = time.process_time()
-        values = peers.optuna_gp(problem, cell.designs, seed)
-        return values[non_dominated(values)], time.process_time() - began
     task = problem_task(problem)
     task = replace(task, evaluators=(Source(tuple(range(len(task.owner)))),))
     baseline = {"nsga2": Nsga2, "nsga3": Nsga3}.get(method)
     simulation = simulate(
         task,
         problem_outputs(problem),
-        baseline or method,
+        baseline or simulated_algorithm(method),
         Allowance(calls=cell.designs),
         seed=seed,
         settings={"population": 20 + (method == "nsga3")} if baseline else None,
     )
     best = simulation.history.y[task.best(simulation.history.y)]
     return task.minimised(best[task.feasible(best)]), simulation.own_seconds
+
+
+def simulated_algorithm(method: str) -> str | type[Algorithm]:
+    """A built-in algorithm's name, or the class for a label of `FRONT_VARIANTS`."""
+    return variant_of(simulated_methods()[on_front(method)].options) if method in FRONT_VARIANTS else method
 
 
 def score(cell: Cell, values: Floats, seed: int) -> float:

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import astuple, dataclass
-from functools import cache
+from itertools import product
 from pathlib import Path
 from statistics import geometric_mean
 
@@ -11,22 +11,22 @@ import yaml
 from benchmarks.cache import cached, search_version
 from benchmarks.multi import convex, engineering, peers, skipping
 from benchmarks.multi.cells import Cell, measure
-from evaluators import problems
+from benchmarks.outside.figures import interval
+from benchmarks.outside.simulated import front_variants
 
 PROTOCOLS = Path(__file__).parents[1] / "protocols"
 DTLZ = tuple(f"DTLZ{number}" for number in range(1, 8))
-IMF = tuple(f"IMF{number}" for number in range(1, 11))
-SKIPPING_BUDGET = 40
+SKIPPING_BUDGET = 25
+_UNTUNED_SEEDS = 100
 
 
 @dataclass(frozen=True)
 class Ratio:
-    """One run's entry in a row of the table. `higher` says that above 1 is better."""
+    """One run's entry in a row of the table. Below 1, the numerator is the better."""
 
     row: str
     cell: Cell
     value: float
-    higher: bool = False
 
 
 def _in_turn(names: Sequence[str], sizes: Sequence[int], seed: int) -> list[tuple[str, int]]:
@@ -49,21 +49,12 @@ def _against_nsga(label: str, cells: Sequence[Cell], seed: int) -> Iterator[Rati
         yield _against("nsga3", f"IGD / NSGA-III's, {label}", cell, seed)
 
 
-@cache
-def _published(protocol: str) -> list[tuple[str, dict, float]]:
-    """The problem, its entry and its published mean, for each row of a paper's protocol."""
-    entries = yaml.safe_load((PROTOCOLS / f"{protocol}.yaml").read_text(encoding="utf-8"))["problems"]
-    return [
-        (name, entry, float(mean))
-        for entry in entries
-        for name, mean in zip(entry["name"], entry["published"], strict=True)
-    ]
-
-
-def cdnnea(seed: int) -> Iterator[Ratio]:
-    for name, entry, mean in _published("cdnnea"):
-        cell = _small_budget(name, 3, entry["n_var"])
-        yield Ratio("IGD / CDNNEA's published", cell, measure(cell, "auto", seed)["score"] / mean)
+def _published_smaofa() -> Iterator[tuple[str, int, float]]:
+    """The problem, budget and published mean of each row with 5 objectives and 100 variables."""
+    for entry in yaml.safe_load((PROTOCOLS / "smaofa.yaml").read_text(encoding="utf-8"))["problems"]:
+        if (entry["n_obj"], entry["n_var"]) == (5, 100):
+            for name, mean in zip(entry["name"], entry["published"], strict=True):
+                yield name, entry["budget"]["calls"], float(mean)
 
 
 def variants(seed: int) -> Iterator[Ratio]:
@@ -72,28 +63,12 @@ def variants(seed: int) -> Iterator[Ratio]:
         yield from _against_nsga(f"{variant} variants", cells, seed)
 
 
-def adsapso(seed: int) -> Iterator[Ratio]:
-    for name, size in _in_turn(DTLZ + IMF, (50, 100, 200), seed):
-        yield _against(
-            "adsapso", "IGD / our ADSAPSO's", Cell(name, 1000, "igd", 3 * (name in DTLZ), size), seed
-        )
-
-
 def smaofa(seed: int) -> Iterator[Ratio]:
-    for name, entry, mean in _published("smaofa"):
-        if entry["n_var"] == 100 and entry["n_obj"] == (3, 5)[seed % 2]:
-            cell = Cell(name, entry["budget"]["calls"] // 5, "igd", entry["n_obj"], 100, keep=100)
-            result = measure(cell, "auto", seed)
-            yield Ratio("IGD / SMaOFA's published, whole front", cell, result["whole"] / mean)
-            yield Ratio("IGD / SMaOFA's published, 100 designs", cell, result["score"] / mean)
-
-
-def egng(seed: int) -> Iterator[Ratio]:
-    for name, entry, mean in _published("maoea-egng"):
-        if (n_obj := entry["n_obj"]) == (3, 5)[seed % 2]:
-            n_var, keep = problems.get(name, n_obj=n_obj).n_var, entry["settings"]["population"]
-            cell = Cell(name, entry["budget"]["calls"] // 5, "igd_plus", n_obj, n_var, keep=keep)
-            yield Ratio("IGD+ / MaOEA-EGNG's published", cell, measure(cell, "auto", seed)["score"] / mean)
+    for name, calls, mean in _published_smaofa():
+        cell = Cell(name, calls // 5, "igd", 5, 100, keep=100)
+        result = measure(cell, "auto", seed)
+        yield Ratio("IGD / SMaOFA's published, whole front", cell, result["whole"] / mean)
+        yield Ratio("IGD / SMaOFA's published, 100 designs", cell, result["score"] / mean)
 
 
 def tradeoffs(seed: int) -> Iterator[Ratio]:
@@ -106,53 +81,51 @@ def unseen(seed: int) -> Iterator[Ratio]:
     yield from _against_nsga("WFG4-9 (held out)", cells, seed)
 
 
-def optuna(seed: int) -> Iterator[Ratio]:
-    """Optuna takes minutes a run, so every seed of `auto` is compared with its first."""
-    for label, names in (("tuned on", engineering.TUNED), ("partly held out", engineering.HELD_OUT)):
-        for name in names:
-            cell = Cell(name, 60, "hv")
-            theirs, ours = measure(cell, "optuna-gp", 0), measure(cell, "auto", seed)
-            yield Ratio(
-                f"hypervolume / Optuna GP's, {label}", cell, ours["score"] / theirs["score"], higher=True
-            )
-            yield Ratio(f"CPU time / Optuna GP's, {label}", cell, ours["seconds"] / theirs["seconds"])
+def ablation(seed: int) -> Iterator[Ratio]:
+    """The parts that serve many variables. The constants were chosen on other seeds, and so other shifts."""
+    seed += _UNTUNED_SEEDS
+    trials = {
+        "shifted": [_small_budget(name, 3, 20, "shifted") for name in DTLZ],
+        "trade-offs": [_small_budget(name, 2, 60) for name in convex.NAMES],
+        "curved Pareto sets": [Cell(name, 1000, "igd", n_var=30) for name in ("IMF1", "IMF2", "IMF3")],
+        "sparse": [Cell(name, 1000, "igd", 3, 100) for name in ("SMOP2", "SMOP3", "SMOP8")],
+    }
+    for trial, cells in trials.items():
+        for label, cell in product(front_variants(trial), cells):
+            ratio = measure(cell, label, seed)["score"] / measure(cell, "auto", seed)["score"]
+            yield Ratio(f"IGD with {label} / the full method's, {trial}", cell, ratio)
 
 
 def _skipping(seed: int, *, spread: bool) -> Iterator[Ratio]:
     costs = "costs 1 to 100" if spread else "equal costs"
-    for label, names in (
-        ("tuned on", (*engineering.TUNED, "cantilever")),
-        ("partly held out", engineering.HELD_OUT),
-    ):
-        for name in names:
-            if engineering.get(name).n_ieq:
-                cell = Cell(name, SKIPPING_BUDGET, "hv")
-                key = ("skipping", search_version(), *astuple(cell), spread, seed)
-                ratio = cached("multi", key, lambda cell=cell: skipping.cost_ratio(cell, seed, spread=spread))
-                yield Ratio(f"cost / calling everything, {costs}, {label}", cell, ratio)
+    for name in (*engineering.TUNED, *engineering.HELD_OUT):
+        if engineering.get(name).n_ieq:
+            cell = Cell(name, SKIPPING_BUDGET, "hv")
+            key = ("skipping", search_version(), *astuple(cell), spread, seed)
+            ratio = cached("multi", key, lambda cell=cell: skipping.cost_ratio(cell, seed, spread=spread))
+            yield Ratio(f"cost / calling everything, {costs}", cell, ratio)
 
 
 PARTS: dict[str, Callable[[int], Iterator[Ratio]]] = {
-    **{part.__name__: part for part in (cdnnea, variants, adsapso, smaofa, egng, tradeoffs, unseen, optuna)},
+    **{part.__name__: part for part in (variants, smaofa, tradeoffs, unseen, ablation)},
     "skipping": lambda seed: _skipping(seed, spread=False),
     "costs": lambda seed: _skipping(seed, spread=True),
 }
 
 
 def table(ratios: Sequence[Ratio], *, by_cell: bool = False) -> list[list[str]]:
-    """For each row the geometric mean over its cells, each of which is the geometric mean of its seeds."""
-    rows: dict[tuple[str, bool], dict[Cell, list[float]]] = {}
+    """For each row the geometric mean over its cells, with its interval. A cell is the mean of its seeds."""
+    rows: dict[str, dict[Cell, list[float]]] = {}
     for ratio in ratios:
-        rows.setdefault((ratio.row, ratio.higher), {}).setdefault(ratio.cell, []).append(
-            max(ratio.value, 1e-9)
-        )
-    lines = [["measure", "ratio", "cells", "runs", "cells lost", "worst cell"]]
-    for (row, higher), runs in rows.items():
+        rows.setdefault(ratio.row, {}).setdefault(ratio.cell, []).append(max(ratio.value, 1e-9))
+    lines = [["measure", "ratio", "cells", "runs", "cells above 1", "highest cell"]]
+    for row, runs in rows.items():
         means = {cell: geometric_mean(values) for cell, values in runs.items()}
-        worst = (min if higher else max)(means, key=means.__getitem__)
-        lost = sum(mean < 1 if higher else mean > 1 for mean in means.values())
+        worst = max(means, key=means.__getitem__)
+        lost = sum(mean > 1 for mean in means.values())
         counts = map(str, (len(runs), sum(map(len, runs.values())), lost))
-        lines.append([row, f"{geometric_mean(means.values()):.3g}", *counts, f"{worst}: {means[worst]:.3g}"])
+        figure = interval(((str(cell), mean) for cell, mean in means.items()), "{:.3g}", geometric_mean)
+        lines.append([row, figure, *counts, f"{worst}: {means[worst]:.3g}"])
         if by_cell:
             lines += [[f"- {cell}", f"{means[cell]:.3g}", "", str(len(runs[cell])), "", ""] for cell in runs]
     return lines

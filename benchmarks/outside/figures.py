@@ -3,7 +3,6 @@
 from collections import defaultdict
 from collections.abc import Callable, Iterable
 
-import moocore
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.stats import rankdata
@@ -308,23 +307,6 @@ def ranks(rows: Rows) -> Table:
             if len(runs) > 1:
                 scores |= dict(zip(runs, (len(runs) - places) / (len(runs) - 1), strict=True))
     return _scores(scores, "share of the other methods beaten", "{:.2f}")
-
-
-def hypervolumes(rows: Rows) -> Table:
-    """As a share of the hypervolume of all runs' designs together, scaled to their front, reference 1.1."""
-    scores = {}
-    for group in _by_problem(rows).values():
-        if found := [value for row in group.values() for value in row.values]:
-            front = moocore.filter_dominated(np.array(found))
-            whole = _hypervolume(front, front)
-            scores |= {run: _hypervolume(np.array(row.values), front) / whole for run, row in group.items()}
-    return _scores(scores, "share of the hypervolume of all runs together", "{:.2f}")
-
-
-def _hypervolume(values: Floats, front: Floats) -> float:
-    ideal, span = front.min(axis=0), np.ptp(front, axis=0)
-    scaled = (values.reshape(-1, len(ideal)) - ideal) / np.where(span > 0, span, 1.0)
-    return moocore.hypervolume(scaled, ref=np.full(len(ideal), 1.1)) if len(scaled) else 0.0
 
 
 def _scores(scores: dict[Run, float], measure: str, form: str = "{:.0%}") -> Table:

@@ -6,16 +6,25 @@ from functools import cache
 
 import numpy as np
 
-from benchmarks.outside import figures, suites
+from benchmarks.outside import figures, fronts, suites
 from benchmarks.outside.peers import LONG_EVOLUTION, LONG_SLSQP
 from benchmarks.outside.problem import Problem
 from benchmarks.outside.product import SETUPS
 from benchmarks.outside.release import RELEASE
 from benchmarks.outside.rows import Rows, Run
-from benchmarks.outside.simulated import TRIALS, WORKERS, on_trial, on_workers, variants_on
+from benchmarks.outside.simulated import (
+    FEWER_DESIGNS,
+    TRIALS,
+    WORKERS,
+    front_variants,
+    on_front,
+    on_trial,
+    on_workers,
+    variants_on,
+)
 from benchmarks.tables import Table
 
-_NOISY_DESIGNS = 150
+_NOISY_DESIGNS, _ACTUATOR_DESIGNS = 150, 400
 _SCIPY = ("SLSQP", "COBYQA", "COBYLA")
 #: These take seconds a design, so they run with one seed, and on the problems with few constraints.
 _SLOW_PEERS = {"qLogNEI": 6, "qLogNEHVI": 4, "Optuna GP": 4}
@@ -110,6 +119,32 @@ def _variants(half: str, seed: int) -> Iterator[Run]:
             yield from Part(title, problems[trial.suite], designs, figures.ablation, methods).runs(half, seed)
 
 
+def _further_fronts(half: str, seed: int) -> Iterator[Run]:
+    """Smaller budgets. The variants get the larger of them, as most fronts are complete at 100 designs."""
+    budgets = {designs: designs for designs in FEWER_DESIGNS} | dict.fromkeys(
+        front_variants("fronts"), FEWER_DESIGNS[-1]
+    )
+    for name in suites.real_fronts():
+        if suites.half_of(name) == half:
+            yield from (Run(name, on_front(label), designs, seed) for label, designs in budgets.items())
+
+
+def _actuator_variants(half: str, seed: int) -> Iterator[Run]:
+    """On those whose best known front is at hand."""
+    for name in fronts.BEST_KNOWN:
+        if suites.half_of(name) == half:
+            yield from (
+                Run(name, on_front(label), _ACTUATOR_DESIGNS, seed) for label in front_variants("actuators")
+            )
+
+
+def _biobjective_peers(half: str, seed: int) -> Iterator[Run]:
+    """Optuna takes minutes a run, so it has one seed on every other function in 5 variables."""
+    for name in suites.coco("bbob-biobj", range(1, 56, 10), 5) if seed == 1 else ():
+        if suites.half_of(name) == half:
+            yield Run(name, "Optuna GP", 150, seed)
+
+
 def _only(title: str, runs: Callable[[str, int], Iterable[Run]], table: Callable[[Rows], Table]) -> Part:
     """A part whose budgets depend on the method."""
     return Part(title, list, lambda _: 0, table, (), others=runs)
@@ -180,17 +215,26 @@ PARTS = {
         "Design problems with several objectives, 100 designs",
         suites.real_fronts,
         lambda _: 100,
-        figures.hypervolumes,
+        fronts.hypervolumes,
         ("auto", "NSGA-II", "Optuna GP", "qLogNEHVI"),
+        others=_further_fronts,
+        details=(fronts.designs_needed,),
     ),
     "actuators": Part(
-        "MODAct, 400 designs", suites.actuators, lambda _: 400, figures.hypervolumes, ("auto", "NSGA-II")
+        f"MODAct, {_ACTUATOR_DESIGNS} designs",
+        suites.actuators,
+        lambda _: _ACTUATOR_DESIGNS,
+        fronts.hypervolumes,
+        ("auto", "NSGA-II"),
+        others=_actuator_variants,
+        details=(fronts.by_actuator,),
     ),
     "bbob-biobj": Part(
         "bbob-biobj in 5 and 10 variables, 30 designs a variable",
         lambda: suites.coco("bbob-biobj", range(1, 56, 5), 5, 10),
         _per_variable(30),
-        figures.hypervolumes,
+        fronts.hypervolumes,
         ("auto", "NSGA-II", "random"),
+        others=_biobjective_peers,
     ),
 }

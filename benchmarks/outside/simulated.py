@@ -37,6 +37,25 @@ VARIANTS: dict[str, dict[str, object]] = {
     "light effort": {"usual": Options().light, "on": ["constrained"]},
     "thorough effort": {"usual": Options().thorough, "on": ["bbob"]},
 }
+#: The ablation with several objectives. "on" lists the parts of the yardstick, and the trials of
+#: `python -m benchmarks.multi ablation`, that measure the variant.
+FRONT_VARIANTS: dict[str, dict[str, object]] = {
+    "no descent": {"descent_share": 0.0, "on": ["actuators"]},
+    "no optimised design": {"optimised": False, "on": ["fronts"]},
+    "no steps on the models": {"without_moves": ("STEP",), "on": ["fronts"]},
+    "no mutation": {"without_moves": ("MUTATE",), "on": ["sparse"]},
+    "no crossover or differential steps": {
+        "without_moves": ("CROSSOVER", "DIFFERENTIAL_STEP"),
+        "on": ["trade-offs"],
+    },
+    "no random resets": {"without_moves": ("RANDOM_RESET",), "on": ["shifted"]},
+    "no probes": {"probing_shares": (0.0, 0.0), "on": ["shifted"]},
+    "no moves of position variables": {"without_moves": ("MUTATE_POSITION", "TRANSFER"), "on": ["shifted"]},
+    "no interpolation of the Pareto set": {"without_moves": ("INTERPOLATE",), "on": ["curved Pareto sets"]},
+    "no separable model": {"without_moves": ("WEIGHTED_SUM_STEP",), "on": ["trade-offs"]},
+}
+#: Budgets below the 100 designs of the part `fronts`.
+FEWER_DESIGNS = (25, 50)
 #: For each number of workers in the part `workers`, the most designs a variable.
 WORKERS = {1: 40, 8: 80, 64: 240}
 _DURATIONS = (0.8, 1.2)
@@ -100,6 +119,20 @@ def on_trial(trial: str, label: str = "full") -> str:
     return f"auto, {trial}: {label}"
 
 
+def on_front(label: str | int) -> str:
+    """The name of a variant with several objectives, or of the full method with so many designs."""
+    return f"auto, {label}" + " designs" * isinstance(label, int)
+
+
+def front_variants(part: str) -> dict[str, dict[str, object]]:
+    """The options of each variant that the part measures."""
+    return {label: _options(variant) for label, variant in FRONT_VARIANTS.items() if part in variant["on"]}
+
+
+def _options(variant: dict[str, object]) -> dict[str, object]:
+    return {key: value for key, value in variant.items() if key != "on"}
+
+
 def variants_on(trial: str) -> list[str]:
     """The labels of the variants that the trial measures."""
     trials = {label: variant.get("on", ("bbob", "constrained")) for label, variant in VARIANTS.items()}
@@ -112,10 +145,12 @@ def simulated_methods() -> dict[str, Simulated]:
     methods = {on_workers(workers): Simulated(workers) for workers in WORKERS}
     for name, trial in TRIALS.items():
         for label in ("full", *variants_on(name)):
-            options = {key: value for key, value in VARIANTS.get(label, {}).items() if key != "on"}
+            options = _options(VARIANTS.get(label, {}))
             stops = trial.suite.startswith("constrained")
             setup = Simulated(trial.workers, trial.separate, stops, options, trial.distortion)
             methods[on_trial(name, label)] = setup
+    for label in (*FRONT_VARIANTS, *FEWER_DESIGNS):
+        methods[on_front(label)] = Simulated(stops=False, options=_options(FRONT_VARIANTS.get(label, {})))
     return methods
 
 
@@ -133,7 +168,7 @@ def run_simulated(setup: Simulated, problem: Problem, designs: int, seed: int, g
     run = simulate(
         task,
         lambda x: seen_outputs(x.tobytes()),
-        _variant(setup.options) if setup.options else "auto",
+        variant_of(setup.options) if setup.options else "auto",
         Allowance(calls=designs * len(task.evaluators), workers=setup.workers),
         seed=seed,
         duration=lambda _: rng.uniform(*_DURATIONS),
@@ -141,10 +176,13 @@ def run_simulated(setup: Simulated, problem: Problem, designs: int, seed: int, g
     )
     x, y = run.history.x, run.history.y
     best, cost = task.best(y), run.history.spent_calls / len(task.evaluators)
-    return Answer(x[best], y[best, :1], bool(task.feasible(y).any()), cost, clock=run.calls[-1][3])
+    return Answer(
+        x[best], y[best, : problem.objectives], bool(task.feasible(y).any()), cost, clock=run.calls[-1][3]
+    )
 
 
-def _variant(options: dict[str, object]) -> type[Algorithm]:
+def variant_of(options: dict[str, object]) -> type[Algorithm]:
+    """`auto` with these fields of its options changed."""
     return type("Variant", (Auto,), {"options": Options(**options)})
 
 
@@ -156,7 +194,7 @@ def _task(problem: Problem, separate: bool) -> Task:
     )
     sources = tuple(Source((k,)) for k in outputs) if separate else (Source(tuple(outputs)),)
     constraints = (
-        *(Constraint(k, high=0.0) for k in outputs[1:first_equality]),
+        *(Constraint(k, high=0.0) for k in outputs[problem.objectives : first_equality]),
         *(Constraint(k, -EQUALITY_TOLERANCE, EQUALITY_TOLERANCE, True) for k in outputs[first_equality:]),
     )
-    return Task(space, sources, (Objective(0),), constraints)
+    return Task(space, sources, tuple(map(Objective, range(problem.objectives))), constraints)

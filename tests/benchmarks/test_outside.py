@@ -153,7 +153,7 @@ def test_a_variant_gets_its_options_and_is_run_again_when_they_change(monkeypatc
     for size in (1, 2):
         monkeypatch.setitem(simulated.VARIANTS, "less", {"regions": size, "on": ["large"]})
         versions.add(rows.version_of(run))
-    assert simulated._variant(simulated.simulated_methods()[run.method].options).options.regions == 2
+    assert simulated.variant_of(simulated.simulated_methods()[run.method].options).options.regions == 2
     assert len(versions) == 2 and "less" not in simulated.variants_on("bbob")
 
 

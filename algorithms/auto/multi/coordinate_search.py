@@ -14,7 +14,6 @@ import numpy as np
 from algorithms.arrays import Floats, Mask, Rng
 from algorithms.auto.multi.front import Front
 from algorithms.auto.multi.pareto_set_model import ParetoSetModel
-from algorithms.auto.multi.scalarisation import Scalarisation
 from algorithms.auto.multi.separable_model import SeparableModel
 from algorithms.auto.multi.sweep import Sweep
 from algorithms.auto.multi.variable_analysis import (
@@ -23,12 +22,10 @@ from algorithms.auto.multi.variable_analysis import (
     VariableAnalysis,
     gain_and_loss,
 )
+from algorithms.auto.scalarisation import Scalarisation
 from algorithms.history import History
-from algorithms.solvers.cma_es import CmaEs
 
 _IDLE_VISITS = 8
-_CMA_ES_DESIGNS_PER_VARIABLE = 40
-_MOST_CMA_ES_VARIABLES = 100
 
 
 class JointChange(Enum):
@@ -36,8 +33,6 @@ class JointChange(Enum):
 
     MERGE = auto()
     MOVE_ALONG_FRONT = auto()
-    COUPLING_TEST = auto()
-    CMA_ES = auto()
 
 
 @dataclass(frozen=True)
@@ -65,12 +60,10 @@ class CoordinateSearch:
         self.sweep, self.pareto_set = Sweep(history, rng), ParetoSetModel(history, front, rng)
         self._analysis = VariableAnalysis(space.dimension, front)
         self.separable_model = SeparableModel(space.dimension, len(front.scale))
-        self.cma_es: CmaEs | None = None
         self._values = np.empty(0)
         self._scalarisation = Scalarisation(self._values, self._values, chebyshev=False)
         self._unmerged: dict[int, float] = {}
         self._merging = self._pruning = False
-        self._coupled, self._summed_increase, self._next_cma_es = np.empty(0, dtype=int), 0.0, 0
 
     @property
     def position_variables(self) -> Mask:
@@ -86,6 +79,11 @@ class CoordinateSearch:
     def has_unprobed_variables(self) -> bool:
         """Whether some variable has never been probed."""
         return bool(self.sweep.unvisited.any())
+
+    def allow_for(self, noise: Floats) -> None:
+        """Ignore changes of the objectives up to this size (M,), those already seen too."""
+        self._analysis.noise = noise
+        self.sweep.noise = float(np.linalg.norm(noise / self._front.scale)) / len(noise)
 
     def start(self, row: int, values: Floats, target: Floats | None = None) -> None:
         """Make a design the incumbent. By default all objectives are to improve equally."""
@@ -114,7 +112,7 @@ class CoordinateSearch:
     def propose(self) -> Probe | None:
         """The next probe; None while every variable has one pending."""
         assert self.incumbent is not None
-        if probe := self._cma_es_point() or self._escape_stagnation() or self._merge():
+        if probe := self._escape_stagnation() or self._merge():
             return probe
         found = self.sweep.propose(self.incumbent, self._held)
         return found and self._probe(found[1], found[0])
@@ -123,11 +121,7 @@ class CoordinateSearch:
         """Take a probe's objectives, or None if it is infeasible or failed. Returns its scaled gain."""
         if isinstance(probe.change, int):
             return self._learn_line(probe, probe.change, row, values)
-        if probe.change is JointChange.CMA_ES and self.cma_es is not None:
-            score = np.inf if values is None else float(probe.scalarisation.score(values))
-            self.cma_es.learn(self._history.unit[row, self._coupled], score)
-        elif probe.change is not JointChange.CMA_ES:
-            self._merging = False
+        self._merging = False
         if values is None:
             return 0.0
         if probe.change is JointChange.MOVE_ALONG_FRONT:
@@ -135,14 +129,8 @@ class CoordinateSearch:
             self.start(row, values)
             # One more design tests the last incumbent's values against the interpolated ones.
             self._unmerged = dict(zip(kept.tolist(), last[kept].tolist(), strict=True))
-        elif (
-            probe.change is JointChange.COUPLING_TEST
-            and abs(probe.scalarisation.increase(values, probe.base) / self._summed_increase - 1) > 0.1
-        ):
-            self.cma_es = CmaEs(self._history.unit[self.incumbent, self._coupled], self._rng)
-        elif gain := self._gain(values, self._values):
+        elif self._gain(values, self._values):
             self.incumbent, self._values = row, values
-            return gain * (probe.change is JointChange.CMA_ES)
         return 0.0
 
     @property
@@ -157,10 +145,11 @@ class CoordinateSearch:
     def _gain(self, values: Floats, base: Floats, *, slide: bool = False) -> float:
         """The fall in score; 0 if an objective gets much worse, unless Chebyshev or `slide` is set."""
         gain = -self._scalarisation.increase(values, base)
-        won, lost = gain_and_loss((values - base) / self._front.scale)
+        won, lost = gain_and_loss(self._analysis.significant(values - base) / self._front.scale)
         return (
             gain
             if gain > ROUNDING_LEVEL
+            and won > 0
             and (slide or self._scalarisation.chebyshev or lost <= TOLERATED_LOSS * won)
             else 0.0
         )
@@ -201,12 +190,10 @@ class CoordinateSearch:
         return gain
 
     def _escape_stagnation(self) -> Probe | None:
-        """When single variables stop improving: test for coupling, or move along the front."""
+        """When single variables stop improving, move along the front."""
         sweep, idle = self.sweep, self.sweep.idle_visits >= _IDLE_VISITS
-        if self.has_unprobed_variables or self._merging or self._unmerged or self.cma_es is not None:
+        if self.has_unprobed_variables or self._merging or self._unmerged:
             return None
-        if idle and (probe := self._coupling_test()):
-            return probe
         swept = self._scalarisation.chebyshev and sweep.visits >= max(self._space.free.sum(), _IDLE_VISITS)
         return self._move() if swept or (idle and not sweep.multimodal.any()) else None
 
@@ -228,32 +215,6 @@ class CoordinateSearch:
         member = self._rng.choice(front.core[-10:])
         self.start(int(front.rows[member]), front.values[member])
         return None
-
-    def _coupling_test(self) -> Probe | None:
-        """Apply the worse probes of nonsmooth variables together, to see if their effects add up."""
-        history, space, sweep = self._history, self._space, self.sweep
-        x = history.x[self.incumbent].copy()
-        inner = space.free & ~space.discrete & ~(space.sparse & (x == 0))
-        inner &= self._scalarisation.chebyshev | ~self.position_variables
-        nonsmooth = inner & sweep.nonsmooth & (space.lower < x) & (x < space.upper)
-        tested, count = [v for v in sweep.worse_probes if nonsmooth[v]], np.count_nonzero(inner)
-        affordable = count <= min(_MOST_CMA_ES_VARIABLES, history.designs_left / _CMA_ES_DESIGNS_PER_VARIABLE)
-        if len(tested) < max(2, count / 3) or not affordable or len(history) < self._next_cma_es:
-            return None
-        x[tested], increases = np.array([sweep.worse_probes[v] for v in tested]).T
-        self._coupled, self._summed_increase = np.flatnonzero(inner), float(increases.sum())
-        self._next_cma_es = len(history) * 5 // 4
-        return self._joint(x, JointChange.COUPLING_TEST)
-
-    def _cma_es_point(self) -> Probe | None:
-        if self.cma_es is not None and self.cma_es.finished:
-            self.cma_es, self._next_cma_es = None, 3 * len(self._history)
-        if self.cma_es is None:
-            return None
-        unit = self._history.unit[self.incumbent].copy()
-        unit[self._coupled] = self.cma_es.propose()
-        x = self._space.from_unit(unit)
-        return self._probe(x, JointChange.CMA_ES) if self._history.find(x) is None else None
 
     def _merge(self) -> Probe | None:
         """The incumbent combined with the improving probes of earlier incumbents."""

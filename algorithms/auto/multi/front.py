@@ -9,7 +9,7 @@ import numpy as np
 
 from algorithms.acquisition.maximin import LARGEST_SCALED, maximin_improvement
 from algorithms.arrays import Floats, Ints, Mask
-from algorithms.auto.multi.scalarisation import Scalarisation
+from algorithms.auto.scalarisation import Scalarisation
 from algorithms.operators.pareto import non_dominated, normalised
 from algorithms.task import Task
 

@@ -1,4 +1,4 @@
-"""Model-based infill: optimises one design on the models, or screens a batch from many candidates."""
+"""Model-based infill: optimises one design on the models, and screens a batch from many candidates."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -10,19 +10,12 @@ from algorithms.arrays import Floats, Ints, Rng
 from algorithms.auto.models import OutputModels
 from algorithms.auto.multi import moves
 from algorithms.auto.multi.criterion import InfillCriterion
-from algorithms.auto.multi.effort import Effort
 from algorithms.auto.multi.front import Front
-from algorithms.auto.multi.gradient_steps import polish
 from algorithms.auto.multi.local_window import MOVES, LocalWindow
 from algorithms.auto.multi.moves import MatingPool, Move
 from algorithms.auto.planner import CallPlanner
 from algorithms.surrogates.forecast import Forecast
 
-_POOL, _ELITE, _GENERATIONS, _POLISHED = 48, 8, 3, 2
-#: The most that ln(criterion) falls for each squared unit of distance from the front's designs.
-_MOST_DISTANCE_PENALTY = 16.0
-_MEMORY = 0.98
-_LEAST_SHARE = 0.03
 _CHECKS_PER_REJECTION, _LEAST_REJECTION_COST = 1.5, 0.1
 
 
@@ -45,62 +38,75 @@ class Infill:
         self._history, self._front, self._window = history, front, window
         self._rejection_cost = _rejection_cost(planner)
         self._models, self._rng, self._task = models, rng, history.task
+        self._options = models.options
         self._gains, self._tries = np.zeros(len(MOVES)), np.zeros(len(MOVES))
         self._miss_rate, self._last_ideal = 0.3, front.ideal
 
     def reward(self, move: Move | None, gain: float) -> None:
         """Note how far a pick has advanced the front."""
-        self._miss_rate += 0.2 * ((gain <= 0) - self._miss_rate)
-        if move is not None:
-            self._gains *= _MEMORY
-            self._tries *= _MEMORY
+        if move is None:
+            self._miss_rate += 0.2 * (0.95 * (gain <= 0) - self._miss_rate)
+        else:
+            self._gains *= self._options.move_memory
+            self._tries *= self._options.move_memory
             self._gains[MOVES.index(move)] += gain
             self._tries[MOVES.index(move)] += 1
 
-    def sequential(self, effort: Effort, pending_values: Floats) -> Pick:
-        """The best candidate by the criterion after some generations on the models."""
+    def batch(self, count: int, pending_values: Floats) -> list[Pick]:
+        """So many designs from one fit: one that is optimised on the models, then the moves' best."""
+        mating_pool, picks = self._window.renew(), []
+        # Models that keep missing are better used to screen variations than to be optimised on.
+        if self._options.optimised and self._rng.random() > self._miss_rate**count:
+            picks.append(self._optimised(mating_pool, pending_values))
+            pending_values = np.vstack([pending_values, self._task.minimised(picks[0].forecast.mean)])
+            pending_values = pending_values[~np.isnan(pending_values).any(axis=1)]
+        return picks + (
+            self._screened(mating_pool, count - len(picks), pending_values) if count > len(picks) else []
+        )
+
+    def _optimised(self, mating_pool: MatingPool, pending_values: Floats) -> Pick:
+        """The best candidate by the criterion after some generations and steps on the models."""
         rng, space, window = self._rng, self._task.space, self._window
-        mating_pool = window.renew(effort.steps)
         rate = self._rating(mating_pool, pending_values)
-        pool = [window.candidates(move, mating_pool, _POOL) for move in window.usable_moves(mating_pool)]
+        usable = window.usable_moves(mating_pool)
+        pool = [window.candidates(move, mating_pool, self._options.pool) for move in usable]
         if not space.sparse.any():
-            pool.append(rng.uniform(-0.25, 1.25, (_POOL, space.dimension)))
+            pool.append(rng.uniform(-0.25, 1.25, (self._options.pool, space.dimension)))
         unit = self._new(mating_pool.valid(np.vstack(pool)))
         scores = rate(unit)
-        for _ in range(_GENERATIONS):
-            elite = np.argsort(-scores, kind="stable")[:_ELITE]
+        for _ in range(self._options.generations):
+            elite = np.argsort(-scores, kind="stable")[: self._options.elite]
             offspring = MatingPool(
                 space, unit[elite], unit[elite], mating_pool.incumbent, mating_pool.position_variables
             )
             children = np.vstack(
-                [moves.mutate(offspring, 2 * _POOL, rng), moves.differential_step(offspring, _POOL // 2, rng)]
+                [
+                    moves.mutate(offspring, 2 * self._options.pool, rng),
+                    moves.differential_step(offspring, self._options.pool // 2, rng),
+                ]
             )
             children = self._new(mating_pool.valid(children))
             unit, scores = np.vstack([unit[elite], children]), np.append(scores[elite], rate(children))
-        polished = self._new(
-            self._polished(mating_pool, unit[np.argsort(-scores, kind="stable")[:_POLISHED]])
-        )
-        best = np.vstack([unit, polished])[[np.append(scores, rate(polished)).argmax()]]
+        if Move.STEP in usable:
+            starts = unit[np.argsort(-scores, kind="stable")[: self._options.polished]]
+            steps = self._new(mating_pool.valid(np.vstack([window.steps(start) for start in starts])))
+            unit, scores = np.vstack([unit, steps]), np.append(scores, rate(steps))
+        best = unit[[scores.argmax()]]
         return Pick(best[0], self._models.predict(best))
 
-    def batch(self, effort: Effort, pending_values: Floats) -> list[Pick]:
+    def _screened(self, mating_pool: MatingPool, count: int, pending_values: Floats) -> list[Pick]:
         """For each turn of a move, the best predicted of its candidates."""
         window, task = self._window, self._task
-        mating_pool = window.renew(effort.steps)
-        turns = self._turns(window.usable_moves(mating_pool), effort.batch)
+        turns = self._turns(window.usable_moves(mating_pool), count)
         # A random reset should explore regardless of the models, so it is not screened.
-        choices = [1 if move is Move.RANDOM_RESET else max(10, 120 // effort.batch) for move in MOVES]
-        counts = np.bincount(turns, minlength=len(MOVES)) * choices
-        pool = [
-            window.candidates(move, mating_pool, count)
-            for move, count in zip(MOVES, counts, strict=True)
-            if count
+        choices = [
+            1 if move is Move.RANDOM_RESET else max(10, self._options.screened // count) for move in MOVES
         ]
+        counts = np.bincount(turns, minlength=len(MOVES)) * choices
+        pool = [window.candidates(move, mating_pool, n) for move, n in zip(MOVES, counts, strict=True) if n]
         unit, groups = mating_pool.valid(np.vstack(pool)), np.repeat(np.arange(len(MOVES)), counts)
         forecast = self._models.predict(unit, errors=bool(task.constraints))
         chosen = InfillCriterion(task, self._front, pending_values).best(forecast, groups, turns.tolist())
-        if rough := [i for i in chosen if MOVES[groups[i]] is Move.POLISH]:
-            unit[rough] = self._polished(mating_pool, unit[rough])
         forecast = self._models.predict(unit[chosen], errors=len(task.required) > 1)
         return [Pick(unit[i], forecast.row(n), MOVES[groups[i]]) for n, i in enumerate(chosen)]
 
@@ -110,7 +116,7 @@ class Infill:
         usual = self._gains.sum() / (self._tries.sum() + 1) + 1e-300
         rates = ((self._gains + 0.5 * usual) / (self._tries + 0.5))[indices]
         shares = (rates / rates.sum()) ** 1.5
-        shares = shares / shares.sum() + _LEAST_SHARE
+        shares = shares / shares.sum() + self._options.least_move_share
         return self._rng.choice(indices, count, p=shares / shares.sum())
 
     def _rating(self, mating_pool: MatingPool, pending_values: Floats) -> Callable[[Floats], Floats]:
@@ -122,7 +128,7 @@ class Infill:
         reach = 4.0 ** rng.random() ** 2 if rng.random() > (0.6 if growing else 0.15) else np.inf
         by_volume = len(front.scale) <= 3 or (len(front.scale) == 4 and len(front) + len(pending_values) < 50)
         criterion = InfillCriterion(self._task, front, pending_values, reach if by_volume else 0.0)
-        distance_penalty = _MOST_DISTANCE_PENALTY * self._miss_rate * rng.random()
+        distance_penalty = self._options.distance_penalty * self._miss_rate * rng.random()
         others = history.unit[-100 - history.allowance.workers :]
 
         def rate(unit: Floats) -> Floats:
@@ -136,9 +142,6 @@ class Infill:
             return scores
 
         return rate
-
-    def _polished(self, mating_pool: MatingPool, starts: Floats) -> Floats:
-        return mating_pool.valid(polish(self._task, self._models, self._front.scale, starts))
 
     def _new(self, unit: Floats) -> Floats:
         """Without the designs that the history has, which in a discrete space would take every turn."""

@@ -4,13 +4,14 @@ from collections import deque
 
 import numpy as np
 
-from algorithms.arrays import Floats, Ints, Rng
+from algorithms.arrays import Floats, Rng
 from algorithms.auto.models import OutputModels
 from algorithms.auto.multi import moves
 from algorithms.auto.multi.coordinate_search import CoordinateSearch
 from algorithms.auto.multi.front import Front
-from algorithms.auto.multi.gradient_steps import can_polish, gradient_steps
 from algorithms.auto.multi.moves import MatingPool, Move
+from algorithms.auto.scalarisation import Scalarisation
+from algorithms.auto.single.subproblem import Subproblem
 from algorithms.history import History
 
 _PLAIN = {
@@ -22,7 +23,7 @@ _PLAIN = {
     Move.RANDOM_RESET: moves.random_reset,
 }
 MOVES = tuple(Move)
-_RECENT = 600
+_RECENT, _DRAWN, _CORE_SHARE = 600, 6, 0.7
 
 
 class LocalWindow:
@@ -38,32 +39,26 @@ class LocalWindow:
     ) -> None:
         self._history, self._front, self._coordinate_search = history, front, coordinate_search
         self._models, self._rng, self._task = models, rng, history.task
-        #: Designs that the models may learn from, besides the front. Probes would crowd out all others.
+        self._options = models.options
+        #: Designs that the models may learn from, besides the front and the latest: no probes.
         self.recent: deque[int] = deque(maxlen=_RECENT)
 
-    def renew(self, steps: int) -> MatingPool:
-        """Choose a window, refit the models with so many parameter steps, and gather its parents."""
-        history, front, size = self._history, self._front, self._models.size
-        rows = np.union1d(front.rows, np.array(self.recent, dtype=int))
-        y = self._models.sentinels.values(rows)
-        mates = parents = front.rows[front.core if self._rng.random() < 0.7 else front.useful]
-        rows = self._nearest_first(rows, self._task.minimised(y))
-        if len(parents) > size // 2:
-            parents = rows[np.isin(rows, parents)][: size * 3 // 5]
-        rows = np.concatenate([rows, np.arange(len(history))[: -2 * size - 1 : -1]])
-        self._models.trials = steps + 1
-        self._models.refresh(rows[np.sort(np.unique(rows, return_index=True)[1])])
-        unit, incumbent = (
-            history.unit,
-            parents[0] if self._coordinate_search.incumbent is None else self._coordinate_search.incumbent,
-        )
-        mates = self._rng.permutation(mates)[:size]
+    def renew(self) -> MatingPool:
+        """Choose a window, refit the models, and gather its parents."""
+        history, front, models, rng = self._history, self._front, self._models, self._rng
+        focus = self._isolated_member()
+        members = front.core if rng.random() < _CORE_SHARE else np.flatnonzero(front.useful)
+        offsets = ((front.values[members] - front.values[focus]) / front.scale).clip(-1e6, 1e6)
+        parents = front.rows[members[np.argsort((offsets**2).sum(axis=1), kind="stable")[: models.size // 2]]]
+        mates = front.rows[rng.permutation(members)[: models.size]]
+        latest = np.arange(len(history))[-2 * models.size :]
+        rows = np.unique(np.concatenate([front.rows, np.array(self.recent, dtype=int), latest]))
+        models.trials = self._options.effort(history.allowance).trials
+        unit, probes = history.unit, self._coordinate_search
+        models.refresh(rows, unit[front.rows[focus]].copy())
+        incumbent = parents[0] if probes.incumbent is None else probes.incumbent
         return MatingPool(
-            self._task.space,
-            unit[parents],
-            unit[mates],
-            unit[incumbent],
-            self._coordinate_search.position_variables,
+            self._task.space, unit[parents], unit[mates], unit[incumbent], probes.position_variables
         )
 
     def usable_moves(self, mating_pool: MatingPool) -> list[Move]:
@@ -76,25 +71,23 @@ class LocalWindow:
         needs = {
             **dict.fromkeys((Move.DIFFERENTIAL_STEP, Move.CROSSOVER), len(mating_pool.mates) > 1),
             **dict.fromkeys((Move.MUTATE_POSITION, Move.TRANSFER), mating_pool.position_variables.any()),
-            Move.GRADIENT_STEP: modelled and (space.free & ~space.label).any(),
-            Move.POLISH: modelled and can_polish(space),
+            Move.STEP: modelled and (space.free & ~space.label).any(),
             Move.INTERPOLATE: len(coordinate_search.pareto_set) > 1,
             Move.WEIGHTED_SUM_STEP: coordinate_search.axes is None,
         }
-        return [move for move in MOVES if needs.get(move, True)]
+        return [
+            move for move in MOVES if needs.get(move, True) and move.name not in self._options.without_moves
+        ]
 
     def candidates(self, move: Move, mating_pool: MatingPool, count: int) -> Floats:
-        """Points (count, D) near the unit cube. Those of `POLISH` are only its starts."""
+        """Points (count, D) near the unit cube."""
         rng, scale = self._rng, self._front.scale
-        if move is Move.GRADIENT_STEP:
-            return gradient_steps(self._task, self._models, scale, mating_pool.parents, count, rng)
-        if move is Move.POLISH:
-            return np.vstack(
-                [
-                    moves.differential_step(mating_pool, count // 2, rng),
-                    moves.mutate(mating_pool, count - count // 2, rng),
-                ]
-            )
+        if move is Move.STEP:
+            start = rng.choice(mating_pool.parents)
+            steps = self.steps(start, sideways=0.03 ** rng.random())
+            shares = np.minimum(rng.uniform(0.1, 1.5, (count, 1)), 1.0)
+            children: Floats = start + shares * (rng.choice(steps, count) - start)
+            return children
         if move is Move.INTERPOLATE:
             return self._coordinate_search.pareto_set.interpolate(count, self._coordinate_search.axes)
         if move is Move.WEIGHTED_SUM_STEP:
@@ -103,14 +96,31 @@ class LocalWindow:
             )
         return _PLAIN[move](mating_pool, count, rng)
 
-    def _nearest_first(self, rows: Ints, values: Floats) -> Ints:
-        """The rows by their distance, in objectives (n, M), from the most isolated of a few members."""
+    def steps(self, start: Floats, sideways: float = 0.0) -> Floats:
+        """The models' best points (S, D) near `start` (D,): on the limits, and a margin inside them.
+
+        They aim at a point that lies about `sideways` times the front's scale from the start's objectives.
+        """
+        task, rng, models, scale = self._task, self._rng, self._models, self._front.scale
+        space = task.space
+        target = task.minimised(models.predict(start[None], errors=False).mean[0])
+        target = target + sideways * scale * rng.standard_normal(len(scale))
+        held = space.sparse & (start == space.zero)
+        if sideways:
+            held |= ~moves.subsets((space.free & ~held)[None], rng, 0.0, 0.7)[0]
+        radius = self._options.step_radius * 0.1 ** rng.random() * np.sqrt(space.free_count)
+        goal = Scalarisation(target, 0.1 * scale, chebyshev=True)
+        problem = Subproblem(models, start, radius, rng, goal=goal, held=held)
+        step = problem.solve(start).unit
+        if not task.constraints:
+            return step[None]
+        errors = models.predict(step[None]).error[0, task.constraint_outputs]
+        return np.array([step, problem.solve(step, self._options.step_margin * errors).unit])
+
+    def _isolated_member(self) -> int:
+        """Of a few members, the one that leads the others by most."""
         front = self._front
-        drawn = self._rng.choice(front.core, 6)
+        drawn = self._rng.choice(front.core, _DRAWN)
         leads = ((front.values - front.values[drawn][:, None]) / front.scale).max(axis=2)
         leads[np.arange(len(drawn)), drawn] = np.inf
-        focus = front.values[drawn[leads.min(axis=1).argmax()]]
-        distances = (((values - focus) / front.scale).clip(-1e6, 1e6) ** 2).sum(axis=1)
-        # Designs that failed or were dropped have no objectives: the latest of them stay in.
-        distances[np.flatnonzero(np.isnan(distances))[-self._models.size // 2 :]] = 0.0
-        return rows[np.argsort(distances, kind="stable")]
+        return int(drawn[leads.min(axis=1).argmax()])

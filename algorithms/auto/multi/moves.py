@@ -18,8 +18,7 @@ class Move(Enum):
     MUTATE_POSITION = auto()
     TRANSFER = auto()
     RANDOM_RESET = auto()
-    GRADIENT_STEP = auto()
-    POLISH = auto()
+    STEP = auto()
     INTERPOLATE = auto()
     WEIGHTED_SUM_STEP = auto()
 
@@ -54,7 +53,7 @@ def mutate(mating_pool: MatingPool, count: int, rng: Rng) -> Floats:
     space, bases = mating_pool.space, _draw(mating_pool.parents, count, rng)
     zero = space.zero
     movable = space.free & ~(space.sparse & (bases == zero))
-    children = _stepped(space, bases, _subsets(movable, rng), rng, 0.005)
+    children = _stepped(space, bases, subsets(movable, rng), rng, 0.005)
     if space.sparse.any():
         switched = np.flatnonzero((rng.random(count) < 0.4) | (children == bases).all(axis=1))
         on = bases[switched] != zero
@@ -81,14 +80,14 @@ def differential_step(mating_pool: MatingPool, count: int, rng: Rng) -> Floats:
 def crossover(mating_pool: MatingPool, count: int, rng: Rng) -> Floats:
     """A parent with some variables of a mate."""
     bases, mates = _draw(mating_pool.parents, count, rng), _draw(mating_pool.mates, count, rng)
-    return np.where(_subsets(bases != mates, rng), mates, bases)
+    return np.where(subsets(bases != mates, rng), mates, bases)
 
 
 def mutate_position(mating_pool: MatingPool, count: int, rng: Rng) -> Floats:
     """A parent with new values of the position variables."""
     bases, columns = _draw(mating_pool.parents, count, rng), np.flatnonzero(mating_pool.position_variables)
     chosen = np.zeros(bases.shape, dtype=bool)
-    chosen[:, columns] = _subsets(np.ones((count, len(columns)), dtype=bool), rng)
+    chosen[:, columns] = subsets(np.ones((count, len(columns)), dtype=bool), rng)
     return _stepped(mating_pool.space, bases, chosen, rng, 0.03)
 
 
@@ -119,10 +118,10 @@ def _draw(designs: Floats, count: int, rng: Rng) -> Floats:
     return drawn
 
 
-def _subsets(allowed: Mask, rng: Rng) -> Mask:
+def subsets(allowed: Mask, rng: Rng, low: float = -0.1, high: float = 1.3) -> Mask:
     """In each row at least one allowed entry; their number is log-uniform up to all of them."""
     draws = np.where(allowed, rng.random(allowed.shape, dtype=np.float32), 2.0)
-    shares = np.maximum(allowed.sum(axis=1, keepdims=True), 1) ** -rng.uniform(-0.1, 1.3, (len(allowed), 1))
+    shares = np.maximum(allowed.sum(axis=1, keepdims=True), 1) ** -rng.uniform(low, high, (len(allowed), 1))
     chosen: Mask = allowed & (draws <= np.maximum(shares, draws.min(axis=1, keepdims=True)))
     return chosen
 

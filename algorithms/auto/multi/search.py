@@ -9,7 +9,7 @@ from algorithms.arrays import Floats, Ints, Rng
 from algorithms.auto.models import OutputModels
 from algorithms.auto.multi.coordinate_search import CoordinateSearch, Probe
 from algorithms.auto.multi.criterion import objectives
-from algorithms.auto.multi.effort import Effort, effort, planned_designs
+from algorithms.auto.multi.descent import Descent
 from algorithms.auto.multi.front import Front, FrontGain
 from algorithms.auto.multi.infill import Infill, Pick
 from algorithms.auto.multi.local_window import LocalWindow
@@ -34,22 +34,21 @@ class FrontCandidate(Candidate):
 
 
 class FrontSearch(MultiStart):
-    """The search for one objective, on the first of them, finds a feasible design.
+    """Under constraints a descent comes first. If it finds nothing feasible, `MultiStart` goes on from there.
 
-    From then on a coordinate search leads on to the front, and the infill spreads designs along it.
+    Then a coordinate search leads on to the front, and the infill spreads designs along it.
     """
 
     def __init__(self, archive: Archive, planner: CallPlanner, bank: SurrogateBank, rng: Rng) -> None:
         super().__init__(archive, planner, bank, rng)
-        history = self.history
+        history, options = self.history, self.options
         self.front = Front(self.task.thresholds)
-        self._front_models = models = OutputModels(
-            history, bank, self.options.front_window, "front", self.options
-        )
+        self._front_models = models = OutputModels(history, bank, options.front_window, "front", options)
+        self._descent = Descent(archive, self._models("descent", rotates=False), rng)
         self._probes = CoordinateSearch(history, self.front, rng)
         self._window = LocalWindow(history, self.front, self._probes, models, rng)
         self._infill = Infill(planner, self.front, self._window, models, rng)
-        self._share = BudgetAllocation()
+        self._share = BudgetAllocation(self._probes, options)
         self._picks: deque[Pick] = deque()
         #: The hoped-for objectives (M,) of the infill's running designs.
         self._running: dict[Candidate, Floats] = {}
@@ -61,14 +60,19 @@ class FrontSearch(MultiStart):
 
     def propose(self) -> Candidate | None:
         history, front = self.history, self.front
-        if self.is_sampling or not len(front):
+        if (incumbent := self.incumbent) is None or self.is_sampling:
             return super().propose()
-        if len(history) >= self._next_review:
+        if len(front) and len(history) >= self._next_review:
             self._next_review = len(history) + min(len(history) // 20 + 1, 200)
             sample = self.task.minimised(self.archive.sentinels.values(np.arange(min(len(history), 200))))
             front.review(sample[~np.isnan(sample).any(axis=1)][:_SAMPLE_SIZE])
-        now = effort(history, many_position_variables=self._probes.axes is None)
-        return self._probed(now) or self._filled_in(now)
+        if candidate := self._descent.propose(incumbent):
+            return candidate
+        if not len(front):
+            if not self.regions and (region := self._descent.region) and not self._descent.is_active:
+                self._open(region.centre)
+            return super().propose()
+        return self._probed() or self._filled_in()
 
     def begin(self, candidate: Candidate) -> None:
         super().begin(candidate)
@@ -95,7 +99,7 @@ class FrontSearch(MultiStart):
         values = self.values_of(candidate)
         gain = 0.0 if values is None else self.front.offer(design, values)
         if isinstance(candidate, FrontCandidate) and candidate.probe is not None:
-            self._share.note_probe(probes, probes.learn(candidate.probe, design, values), gain)
+            self._share.note_probe(probes.learn(candidate.probe, design, values), gain)
             return
         self._window.recent.append(design)
         if values is not None and gain:
@@ -117,18 +121,36 @@ class FrontSearch(MultiStart):
             y = np.where(np.isnan(y), candidate.forecast.mean[0], y)
         return self.task.minimised(y) if self.task.feasible(y) else None
 
-    def _probed(self, now: Effort) -> Candidate | None:
+    @property
+    def _batch(self) -> int:
+        """How many designs a fit picks: more as the run goes on, unless the calls leave time for each."""
+        history, options = self.history, self.options
+        planned = len(history) + min(history.designs_left, 50 * len(history))
+        picks = len(history) / options.effort(history.allowance).designs_per_pick
+        picks *= max(planned / options.long_run, 1) * max(self._dimension / options.quick_fit, 1) ** 0.5
+        return min(max(int(picks), 1), options.largest_batch)
+
+    @property
+    def _wants_probes(self) -> bool:
+        """Limits tie variables together, so under them a probe of one is worth its cost only among many."""
+        options, space, constrained = self.options, self.task.space, bool(self.task.constraints)
+        is_late = len(self.history) >= options.probed_after and not constrained
+        return bool(space.free_count > options.probed_beyond[constrained] or space.sparse.any() or is_late)
+
+    def _probed(self) -> Candidate | None:
         history, probes, models = self.history, self._probes, self._front_models
-        if not (now.probes and self._share.probes_next(probes, history.progress)):
+        if not (self._wants_probes and self._share.probes_next(history.progress)):
             return None
         if probes.incumbent is None:
             probes.start(*self._first_incumbent())
         if (probe := probes.propose()) is None:
             return None
         chooses = len(self.planner.sources) > 1
-        if chooses and len(history) >= self._next_fit:
-            self._next_fit, models.trials = len(history) + now.batch, 2
+        if (chooses or history.has_noise) and len(history) >= self._next_fit:
+            self._next_fit, models.trials = len(history) + max(self._batch, 3), 2
             models.refresh(centre=history.unit[probe.parent].copy())
+            noise = models.noise(history.unit[probe.parent]) * history.noisy[self.task.owner]
+            probes.allow_for(self.options.significance * np.sqrt(2) * noise[self.task.objective_outputs])
         forecast = models.predict(self.task.space.to_unit(probe.x)[None], errors=chooses)
         gain = FrontGain(self.task, self.front, len(history), (probe.scalarisation, probe.base))
         known = forecast if chooses else forecast.without_models()
@@ -140,7 +162,7 @@ class FrontSearch(MultiStart):
         """The best member on average; early in a sparse search the densest, as zeros hide trade-offs."""
         front, history, task = self.front, self.history, self.task
         young = len(history) < max(100, 2 * history.allowance.workers)
-        if task.space.sparse.any() and young and 8 * task.space.dimension < planned_designs(history):
+        if task.space.sparse.any() and young and 8 * task.space.dimension < history.designs_left:
             rows = np.flatnonzero(task.feasible(self.archive.sentinels.values(np.arange(len(history)))))
             if len(rows):
                 row = int(rows[np.count_nonzero(history.x[rows], axis=1).argmax()])
@@ -149,11 +171,11 @@ class FrontSearch(MultiStart):
         member = front.core[(scaled.mean(axis=1) + 0.5 * scaled.max(axis=1)).argmin()]
         return int(front.rows[member]), front.values[member]
 
-    def _filled_in(self, now: Effort) -> Candidate | None:
+    def _filled_in(self) -> Candidate | None:
         history, space, infill, picks = self.history, self.task.space, self._infill, self._picks
         if not picks:
             pending = np.reshape(list(self._running.values())[-_MOST_PENDING:], (-1, len(self.front.scale)))
-            picks.extend([infill.sequential(now, pending)] if now.sequential else infill.batch(now, pending))
+            picks.extend(infill.batch(self._batch, pending))
         pick = picks.popleft()
         while history.find(wanted := space.from_unit(pick.unit)) is not None and picks:
             infill.reward(pick.move, 0.0)

@@ -27,12 +27,10 @@ class Sweep:
         self.unvisited = space.free.copy()
         #: Variables with several local minima, where gains come rarely but can be large.
         self.multimodal = np.zeros(space.dimension, dtype=bool)
-        #: Variables whose line was no parabola.
-        self.nonsmooth = np.zeros(space.dimension, dtype=bool)
-        #: For a variable, the last value that made the design worse, and the increase in score.
-        self.worse_probes: dict[int, tuple[float, float]] = {}
         #: Visits since `restart`, and how many of the latest in a row gained next to nothing.
         self.visits = self.idle_visits = 0
+        #: The largest difference between two scores that may be noise.
+        self.noise = 0.0
         self._lines: dict[int, LineSearch] = {}
         self._steps = np.full(space.dimension, FULL_RANGE)
         self._due = np.where(space.free, rng.random(space.dimension), np.inf)
@@ -45,7 +43,6 @@ class Sweep:
         """Forget what was measured round the last design."""
         self._lines.clear()
         self._visit_gains.clear()
-        self.worse_probes.clear()
         self.multimodal[:], self.visits, self.idle_visits = False, 0, 0
 
     def propose(self, row: int, held: Mask) -> tuple[int, Floats] | None:
@@ -91,10 +88,6 @@ class Sweep:
         if line is None or origin is None or line.score(position) is not None:
             self._leave(variable, self._steps[variable])
             return 0.0
-        if increase is not None and increase > 0:
-            self.worse_probes[variable] = float(self._history.x[row, variable]), increase
-        else:
-            self.worse_probes.pop(variable, None)
         if increase is None:
             increase = 2 * (max(line.scores) - min(line.scores)) or 0.01
         if gain and increase < 0 and origin > min(line.scores):
@@ -107,7 +100,6 @@ class Sweep:
         return gain
 
     def _judge(self, variable: int, line: LineSearch, moved: float) -> None:
-        self.nonsmooth[variable] = line.misfit >= _SMOOTH or len(line) > 5
         if self.multimodal[variable] or line.multimodal:
             self.multimodal[variable] = len(line) < _MOST_POINTS
             if not moved:
@@ -137,7 +129,7 @@ class Sweep:
         unit = history.unit[row].copy()
         line = self._lines.get(variable)
         if line is None or line.score(unit[variable]) is None:
-            line = self._lines[variable] = LineSearch(float(unit[variable]))
+            line = self._lines[variable] = LineSearch(float(unit[variable]), self.noise)
             if space.sparse[variable] and x[variable] != 0 and self.unvisited[variable]:
                 x[variable] = 0.0
                 if history.find(x) is None:

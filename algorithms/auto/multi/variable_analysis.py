@@ -10,7 +10,7 @@ from algorithms.auto.multi.front import Front
 TOLERATED_LOSS = 0.1
 #: Scaled changes below this are rounding.
 ROUNDING_LEVEL = 1e-9
-#: A trade-off below this share of the largest is ignored, as it may be noise.
+#: A trade-off below this share of the largest is ignored.
 _WEAK = 0.1
 
 
@@ -25,6 +25,8 @@ class VariableAnalysis:
     def __init__(self, variables: int, front: Front) -> None:
         self._front = front
         self._changes = np.zeros((variables, len(front.scale)))
+        #: The largest change (M,) of the objectives that may be noise.
+        self.noise = np.zeros(len(front.scale))
         self.position_variables: Mask = np.zeros(variables, dtype=bool)
 
     @property
@@ -34,12 +36,17 @@ class VariableAnalysis:
 
     def note(self, variable: int, change: Floats) -> bool:
         """Record a probe's change (M,) of the objectives; True for a position variable's trade-off."""
-        scale = self._front.scale
-        less, more = sorted(map(float, gain_and_loss(change / scale)))
-        if less <= max(TOLERATED_LOSS * more, ROUNDING_LEVEL):
-            return False
-        sizes = np.minimum(*gain_and_loss(self._changes / scale))
-        if less > sizes[variable]:
-            self._changes[variable], sizes[variable] = change, less
+        size, sizes = self._sizes(change), self._sizes(self._changes)
+        if size > sizes[variable]:
+            self._changes[variable], sizes[variable] = change, size
         self.position_variables = sizes > _WEAK * sizes.max()
-        return bool(self.position_variables[variable])
+        return bool(size and self.position_variables[variable])
+
+    def significant(self, change: Floats) -> Floats:
+        """Changes (..., M), with 0 for those that may be noise."""
+        return np.where(np.abs(change) > self.noise, change, 0.0)
+
+    def _sizes(self, changes: Floats) -> Floats:
+        """The smaller of what changes (..., M) win and lose, (...,); 0 if that is no trade-off."""
+        less, more = np.sort(gain_and_loss(self.significant(changes) / self._front.scale), axis=0)
+        return np.where(less > np.maximum(TOLERATED_LOSS * more, ROUNDING_LEVEL), less, 0.0)

@@ -5,19 +5,25 @@ from dataclasses import dataclass
 import numpy as np
 
 from algorithms.arrays import Floats, Ints
+from algorithms.auto.scalarisation import Scalarisation
 from algorithms.task import Task
 
 
 @dataclass(frozen=True)
 class Merit:
-    """An exact penalty, f + sum_j weight_j max(0, excess_j), in which unknown outputs count for nothing."""
+    """An exact penalty, f + sum_j weight_j max(0, excess_j), in which unknown outputs count for nothing.
+
+    f is the first objective, or the score of all of them under a `goal`.
+    """
 
     task: Task
     weights: Floats
+    goal: Scalarisation | None = None
 
     def __call__(self, y: Floats) -> Floats:
         """The merit of outputs (..., K); lower is better."""
-        objective = self.task.minimised(y)[..., 0]
+        values = self.task.minimised(y)
+        objective = values[..., 0] if self.goal is None else self.goal.score(values)
         merit: Floats = np.where(np.isnan(objective), 0.0, objective) + self.penalty(y)
         return merit
 
@@ -71,8 +77,9 @@ def feasible_first(task: Task, y: Floats) -> Ints:
     return np.lexsort((objective, violation, np.isnan(objective)))
 
 
-def lagrangian_weights(task: Task, multipliers: Floats) -> Floats:
-    """The weight (K,) of each output in the Lagrangian."""
+def lagrangian_weights(task: Task, multipliers: Floats, slopes: Floats | None = None) -> Floats:
+    """The weight (K,) of each output in the Lagrangian. Without `slopes` (M,), only one objective counts."""
     weights = np.bincount(task.constraint_outputs, multipliers, len(task.owner)).astype(float)
-    weights[task.objective_outputs[0]] += 1.0
+    slopes = np.ones(1) if slopes is None else slopes
+    weights[task.objective_outputs[: len(slopes)]] += slopes
     return weights

@@ -91,7 +91,7 @@ class MultiStart:
         if leader.gain_rate > tolerance and (leader.sees_feasible or leader.gain_rate > self._worth(leader)):
             active = {leader: tolerance} | active
         for region, worth in active.items():
-            if len(region.candidates) < 2 * self._dimension + 2 and (candidate := region.propose(worth)):
+            if not region.is_full and (candidate := region.propose(worth)):
                 return candidate
         if active and not self.history.pending:
             return None
@@ -205,11 +205,11 @@ class MultiStart:
             order = feasible_first(self.task, self.archive.sentinels.values(context))
             self._incumbent = int(context[order[order < len(rows)][0]])
 
-    def _models(self, name: str, local: bool = True) -> OutputModels:
+    def _models(self, name: str, local: bool = True, rotates: bool = True) -> OutputModels:
         options = self.options
         relevance = options.relevance if local else options.global_relevance
         models = OutputModels(
-            self.history, self.bank, None, name, options, relevance, local and options.rotation
+            self.history, self.bank, None, name, options, relevance, local and rotates and options.rotation
         )
         models.avoids_failing_bounds = True
         return models

@@ -9,6 +9,7 @@ import numpy as np
 
 from algorithms.arrays import Floats, Ints, Mask, Rng
 from algorithms.auto.models import OutputModels
+from algorithms.auto.scalarisation import Scalarisation
 from algorithms.auto.single.merit import Merit
 from algorithms.solvers import exact_penalty
 from algorithms.solvers.branches import active_branches, contending
@@ -30,7 +31,8 @@ class Subproblem:
     """Minimises the objective's model under the constraints' models and away from predicted failures.
 
     The region is d' `metric` d <= radius^2. With `only` (J,) it keeps just those constraints, and minimises
-    the distance from the centre instead. `task` replaces the models' own.
+    the distance from the centre instead. `task` replaces the models' own, and `goal` its first objective.
+    The variables `held` (D,) do not move.
     """
 
     def __init__(
@@ -42,11 +44,14 @@ class Subproblem:
         metric: Floats | None = None,
         only: Mask | None = None,
         task: Task | None = None,
+        goal: Scalarisation | None = None,
+        held: Mask | None = None,
     ) -> None:
         self.models, self.centre, self.radius, self.rng = models, centre, radius, rng
         self.task = task = task or models.history.task
         self.space = space = task.space
-        self.options = models.options
+        self.options, self.goal = models.options, goal
+        self._held = np.zeros(space.dimension, dtype=bool) if held is None else held
         self.ordered = np.flatnonzero(space.free & ~space.label)
         n, spacing = (
             len(self.ordered),
@@ -77,7 +82,8 @@ class Subproblem:
         self.scales[~(self.scales > 0)] = 1.0
         columns = task.constraint_outputs
         self.scales[columns] = np.fmax(self.scales[columns], task.excess(self.base) / 100)
-        self.objective_scale = float(self.scales[task.objective_outputs[0]])
+        changes = self.scales[task.objective_outputs]
+        self.objective_scale = float(changes[0] if goal is None else (changes / goal.scale).mean())
 
         #: The multipliers (J,) of the last solution, from which the next starts.
         self.multipliers: Floats = np.zeros(len(columns))
@@ -87,13 +93,14 @@ class Subproblem:
         self._side, self._constraint = np.nonzero(np.isfinite(task.limits) & wanted & contending(task, y))
         #: The limits that a solution has broken although they seemed out of reach, and those left out.
         self._crossed, self._distant = np.zeros((2, len(self._side)), dtype=bool)
-        self._has_objective = only is None and bool(models.modelled[task.objective_outputs[0]])
+        self._objectives = task.objective_outputs[: 1 if goal is None else None]
+        self._has_objective = only is None and bool(models.modelled[self._objectives].all())
         self._failure_limit = max(self.options.failure_limit, (forecast.failure[0] + 0.1) * (only is None))
 
     def merit(self, solution: Solution) -> Merit:
         """A penalty under which the solution is the best point of the region."""
         floor = self.options.weight_floor * self.objective_scale / self.scales[self.task.constraint_outputs]
-        return Merit(self.task, self.options.weight_factor * solution.multipliers + floor)
+        return Merit(self.task, self.options.weight_factor * solution.multipliers + floor, self.goal)
 
     def predict(self, unit: Floats) -> Floats:
         """The models' outputs (K,) at a point."""
@@ -130,9 +137,8 @@ class Subproblem:
         is taken off the objective, which makes that a lower confidence bound.
         """
         task, space = self.task, self.space
-        held = (space.discrete & (not relaxed)) | (
-            space.inactive is not None and space.inactive(space.relaxed(start))
-        )
+        held = self._held | (space.discrete & (not relaxed))
+        held |= space.inactive is not None and space.inactive(space.relaxed(start))
         moving = np.flatnonzero(~held[self.ordered])
         columns, signs, limits, scales, constraints = self._limits(margins)
         if len(moving) == 0 or len(columns) == 0:
@@ -176,7 +182,11 @@ class Subproblem:
             np.zeros(len(mixing) - goals),
         )
         guess[: len(constraints)] = self.multipliers[constraints] / units
-        v, duals = exact_penalty.minimax(goals, functions, inverse @ (x[moving] - origin), basis, *box, guess)
+        rest = inverse @ (x[moving] - origin), basis, *box, guess
+        if self.goal is None or first:
+            v, duals = exact_penalty.minimax(goals, functions, *rest)
+        else:
+            v, duals = exact_penalty.solve(self.goal.applied(functions, goals, self.objective_scale), *rest)
         point, unit = origin + basis @ v, start.copy()
         snap = 1e-9 * np.linalg.norm(basis, axis=1) * (way == 1)
         x[moving] = unit[self.ordered[moving]] = np.where(
@@ -232,9 +242,10 @@ class Subproblem:
         self._distant = ~near
         table = np.array([columns, signs, limits, scales, self._constraint])[:, near]
         if self._has_objective:
-            output = task.objective_outputs[0]
-            goal = [output, task.signs[0], self.base[output], self.objective_scale, -1]
-            table = np.column_stack([goal, table])
+            outputs, goal = self._objectives, self.goal
+            turns, ones = task.signs[: len(outputs)], np.ones(len(outputs))
+            levels, sizes = (self.base[outputs], ones) if goal is None else (turns * goal.target, goal.scale)
+            table = np.hstack([[outputs, turns, levels, self.objective_scale * sizes, -ones], table])
         if self._branches is not None and table.size:
             table = np.hstack([self._branched(row, *self._branches) for row in table.T])
         if self.models.predicts_failure:

@@ -10,6 +10,7 @@ from scipy.special import ndtri
 from algorithms.arrays import Floats, Rng
 from algorithms.auto.models import OutputModels
 from algorithms.auto.reasons import Purpose
+from algorithms.auto.scalarisation import Scalarisation
 from algorithms.auto.single.archive import Archive
 from algorithms.auto.single.candidate import Candidate
 from algorithms.auto.single.merit import ImprovementGain, Merit, MeritGain, lagrangian_weights
@@ -22,10 +23,12 @@ _MOST_CONDITION = 1e8
 class TrustRegion:
     """One local search round its best design. Where calls were skipped, the models predict the outputs.
 
-    It never ends: `gain_rate` says whether it deserves more designs.
+    It never ends: `gain_rate` says whether it deserves more designs. With a `goal`, it minimises that.
     """
 
-    def __init__(self, archive: Archive, models: OutputModels, rng: Rng, centre: int) -> None:
+    def __init__(
+        self, archive: Archive, models: OutputModels, rng: Rng, centre: int, goal: Scalarisation | None = None
+    ) -> None:
         self.archive, self.models, self.rng, self.options = archive, models, rng, models.options
         self.history, self.task, self.space = archive.history, archive.task, archive.task.space
         self.radius = self.options.radius * math.sqrt(self.space.free_count)
@@ -37,9 +40,9 @@ class TrustRegion:
         self.designs = self._unpaid = 0
         self._latest: deque[int] = deque(maxlen=self.space.free_count + 2)
         self._multipliers, self._least_weights = np.zeros((2, len(self.task.constraints)))
-        self.merit = Merit(self.task, self._least_weights.copy())
+        self.merit = Merit(self.task, self._least_weights.copy(), goal)
         self._metric: Floats | None = None
-        self._spread, self._centres = archive.objective_spread, [centre]
+        self._spread, self._centres = archive.objective_spread if goal is None else 1.0, [centre]
         #: The centre's outputs after each of the latest steps, and those steps' optimistic gains.
         self._trail: deque[Floats] = deque(maxlen=self.space.free_count + 5)
         self._optimistic_gains = deque([math.inf] * 2, maxlen=5)
@@ -59,7 +62,7 @@ class TrustRegion:
     def tolerance(self) -> float:
         """The gain below which a step is worth less than a restart."""
         size = abs(float(np.nan_to_num(self.centre_outputs[self.task.objective_outputs[0]])))
-        scale = min(size, self._spread or size) + 1e-6 * self._spread
+        scale = min(size, self._spread or size) + 1e-6 * self._spread if self.merit.goal is None else 1.0
         penalty = float(self.merit.penalty(self.centre_outputs))
         return self.options.tolerance * scale + self.options.penalty_tolerance * penalty
 
@@ -75,6 +78,11 @@ class TrustRegion:
         recent = float(self.merit(trail[0]) - self.merit(trail[-1])) / len(trail)
         hope = self.options.hope if len(trail) == trail.maxlen else self.options.early_hope
         return min(max(recent, hope * median_high(optimistic)), max(optimistic[1:]))
+
+    @property
+    def is_full(self) -> bool:
+        """Whether so many of its steps are running that another would add little."""
+        return len(self.candidates) >= 2 * self.space.free_count + 2
 
     def move_to(self, design: int, outputs: Floats) -> None:
         """Carry on from a better design that was found elsewhere."""
@@ -102,13 +110,14 @@ class TrustRegion:
         options, rng = self.options, self.rng
         leads = not any(other.leads and other.centre == self.centre for other in self.candidates)
         deviations = options.optimism * math.exp(options.optimism_spread * rng.standard_normal())
-        if self.task.series or (self._multipliers.any() and not self.history.noisy.any()):
+        binds = self._multipliers.any() and not self.history.noisy.any()
+        if self.task.series or (binds and self.merit.goal is None):
             deviations *= options.optimism_constrained
         if not leads:
             deviations *= options.optimism_beside
         elif self._gained or self.candidates:
             deviations *= options.optimism_after_gain
-        optimism = deviations * lagrangian_weights(self.task, self._multipliers)
+        optimism = deviations * self._lagrangian(self._multipliers)
         # Where the models are sure, every step ends at the same point, so a further one goes beyond it.
         for radii in options.radii:
             problem = self._subproblem(radii)
@@ -173,6 +182,10 @@ class TrustRegion:
         # The models are judged against the centre at the time of the step, which may have moved since.
         self._resize(candidate, float(self.merit(candidate.centre_outputs)) - value)
 
+    def _lagrangian(self, multipliers: Floats) -> Floats:
+        goal, values = self.merit.goal, np.nan_to_num(self.task.minimised(self.centre_outputs))
+        return lagrangian_weights(self.task, multipliers, None if goal is None else goal.slopes(values))
+
     def _repeats_a_running_step(self, problem: Subproblem, step: Solution) -> bool:
         near = self.options.same_step * np.linalg.norm(step.unit - problem.centre)
         return any(np.linalg.norm(step.unit - self.space.to_unit(c.x)) < near for c in self.candidates)
@@ -202,14 +215,16 @@ class TrustRegion:
         """Refit the models, and shape the region by the merit's curvature, with a mean eigenvalue of 1."""
         self.refresh(self.centre)
         self._backtrack()
-        weights = lagrangian_weights(self.task, self.merit.weights)
+        weights = self._lagrangian(self.merit.weights)
         centre = self.history.unit[self.centre].copy()
         curvature = self.models.curvature(centre, np.nan_to_num(self.centre_outputs), weights)
         if 0 < curvature.trace() < np.inf and self.options.shaped:
             values, axes = np.linalg.eigh(curvature)
             values = np.maximum(values / values.max(), 1 / _MOST_CONDITION)
             self._metric = (axes * (values / values.mean())) @ axes.T
-        problem = Subproblem(self.models, centre, radii * self.radius, self.rng, self._metric)
+        problem = Subproblem(
+            self.models, centre, radii * self.radius, self.rng, self._metric, goal=self.merit.goal
+        )
         self.centre_outputs, problem.multipliers = problem.base, self._multipliers
         return problem
 
@@ -217,7 +232,7 @@ class TrustRegion:
         # Poor models give wild multipliers, so a weight may rise at once but falls by stages.
         weights = problem.merit(step).weights
         eased = np.sqrt(weights) * np.sqrt(self.merit.weights)
-        self.merit = Merit(self.task, np.max([weights, eased, self._least_weights], axis=0))
+        self.merit = Merit(self.task, np.max([weights, eased, self._least_weights], axis=0), self.merit.goal)
         self.predicted_gain = self.value - float(self.merit(predicted))
         solver_error = self.options.solver_error * problem.scales[self.task.constraint_outputs]
         broken = (self.task.excess(np.array([predicted, self.centre_outputs])) > solver_error).any(axis=1)

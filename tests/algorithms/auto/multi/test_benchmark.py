@@ -43,7 +43,7 @@ def test_representatives_take_one_of_each_cluster():
 def test_a_row_weighs_cells_alike_and_names_the_worst():
     first, second = Cell("A", 1), Cell("B", 1, n_var=5)
     ratios = [Ratio("row", first, 0.5), Ratio("row", first, 0.125), Ratio("row", second, 2.0)]
-    assert table(ratios)[1] == ["row", "0.707", "2", "3", "1", "B, D = 5: 2"]
+    assert table(ratios)[1] == ["row", "0.707 (0.25 to 2)", "2", "3", "1", "B, D = 5: 2"]
 
 
 def test_a_borrowed_problem_is_scored_against_its_front():

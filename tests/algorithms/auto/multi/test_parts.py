@@ -3,6 +3,7 @@
 import moocore
 import numpy as np
 import pytest
+from scipy.optimize import approx_fprime
 
 from algorithms.acquisition.expected_hypervolume import ExpectedHypervolume
 from algorithms.acquisition.maximin import maximin_improvement
@@ -11,8 +12,8 @@ from algorithms.auto.multi.front import MOST_MEMBERS, Front
 from algorithms.auto.multi.pareto_set_model import ParetoSetModel
 from algorithms.auto.multi.separable_model import SeparableModel
 from algorithms.auto.multi.variable_analysis import VariableAnalysis
+from algorithms.auto.scalarisation import Scalarisation
 from algorithms.history import Allowance, History
-from algorithms.solvers.cma_es import CmaEs
 from algorithms.solvers.line_search import FULL_RANGE, LineSearch
 from tests.algorithms.auto.cases import forecast
 from tests.algorithms.auto.multi.runs import make_task
@@ -89,20 +90,6 @@ def test_a_multimodal_line_is_known_as_such_and_its_deepest_valley_found(rng):
     assert found == (pytest.approx(0.37, abs=0.01), True)
 
 
-def test_cma_es_follows_a_narrow_slanted_valley_with_late_results_and_then_ends(rng):
-    mixing = np.linalg.qr(rng.standard_normal((5, 5)))[0] * np.geomspace(1, 30, 5)
-    cma_es = CmaEs(np.full(5, 0.7), rng)
-    out = [cma_es.propose() for _ in range(4)]
-    for _ in range(1500):
-        point = out.pop(int(rng.integers(4)))
-        cma_es.learn(point, float(np.linalg.norm((point - 0.4) @ mixing)))
-        out.append(cma_es.propose())
-        if cma_es.finished:
-            break
-    assert cma_es.finished
-    assert out[-1] == pytest.approx(0.4, abs=0.02)
-
-
 def test_a_separable_model_gives_points_between_two_centres_and_leaves_unprobed_variables(rng):
     centres, separable_model = rng.random((2, 4)), SeparableModel(5, 2)
     for variable, own in enumerate(centres.T):
@@ -127,6 +114,35 @@ def test_a_trade_off_as_small_as_noise_stops_counting_once_a_real_one_is_seen():
         [4],
         False,
     )
+
+
+def test_noise_that_comes_to_light_later_takes_back_a_trade_off():
+    analysis = VariableAnalysis(3, empty_front(2))
+    assert analysis.note(0, np.array([-0.5, 0.4]))
+    assert analysis.note(1, np.array([0.1, -0.1]))
+    analysis.noise = np.array([0.15, 0.15])
+    assert not analysis.note(2, np.array([0.9, -0.14]))
+    assert analysis.position_variables.tolist() == [True, False, False]
+
+
+def test_noise_on_a_parabola_is_not_taken_for_several_valleys(rng):
+    lines, positions = (LineSearch(0.5), LineSearch(0.5, noise=0.1)), rng.permutation(np.linspace(0, 1, 30))
+    for position, error in zip(positions, rng.uniform(-0.04, 0.04, 30), strict=True):
+        for line in lines:
+            line.add(position, 0.2 * (position - 0.5) ** 2 + error)
+    assert [line.multimodal for line in lines] == [True, False]
+
+
+@pytest.mark.parametrize("chebyshev", [False, True])
+def test_a_scalarisation_of_functions_has_the_gradient_of_its_values(chebyshev, rng):
+    matrix, v, weights = rng.standard_normal((5, 4)), rng.standard_normal(4), rng.random(3)
+    goal = Scalarisation(np.zeros(3), np.ones(3), chebyshev)
+    scored = goal.applied(lambda v: (matrix @ v, lambda w: matrix if w is None else w @ matrix), 3, 0.4)
+    values, gradients = scored(v)
+    assert values[0] == pytest.approx(goal.score(0.4 * matrix[:3] @ v) / 0.4)
+    assert gradients(None) == pytest.approx(approx_fprime(v, lambda v: scored(v)[0]), abs=1e-5)
+    assert gradients(weights) == pytest.approx(weights @ gradients(None))
+    assert goal.slopes(v[:3]) == pytest.approx(approx_fprime(v[:3], goal.score), abs=1e-5)
 
 
 def test_the_pareto_set_model_passes_between_its_points_and_keeps_what_they_share(rng):

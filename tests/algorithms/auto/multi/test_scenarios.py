@@ -1,9 +1,12 @@
 """Costs, failures, noise and scales, with several objectives."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
 from algorithms.auto.models import OutputModels
+from algorithms.auto.options import Options
 from algorithms.auto.search import Auto
 from algorithms.auto.settings import AutoSettings
 from algorithms.history import Allowance
@@ -119,6 +122,39 @@ def test_imprecise_outputs_do_not_stall_it(flaw, function, front, variables, bud
         return y * rng.normal(1, 0.01, 2) if flaw == "noise" else [float(f"{value:.3e}") for value in y]
 
     assert distance(search(make_task(variables), flawed, budget), function, front) < 0.15
+
+
+def test_noise_does_not_change_which_variables_lead_along_the_front():
+    def believed(significance, seed):
+        rng, task = np.random.default_rng(seed), make_task(16)
+        task = replace(task, evaluators=(replace(task.evaluators[0], noisy=True),))
+        algorithm = type("Variant", (Auto,), {"options": Options(significance=significance)})
+        running = Search(task, algorithm, AutoSettings(), seed, Allowance(calls=700))
+        for _ in range(110):
+            (order,) = running.ask(calls=1)
+            running.tell(order.design, 0, (shifted(np.array(order.x)) + rng.normal(0, 0.05, 2)).tolist())
+        return set(np.flatnonzero(running.algorithm.multi_start._probes.position_variables))
+
+    assert believed(Options.significance, 1) | believed(Options.significance, 2) == {0}
+    assert believed(0.0, 1) > {0}
+
+
+def test_a_descent_reaches_a_small_feasible_region_and_the_front_spreads_within_it():
+    def function(x):
+        return [*shifted(x), ((x[1:] - centre(7)) ** 2).sum() - 0.01, x[0] - 0.7]
+
+    assert distance(search(make_task(8, 2, 2), function, 90), function, CURVE[:140]) < 0.03
+
+
+@pytest.mark.parametrize(("seconds", "shares_fits"), [(1.0, True), (3600.0, False)])
+def test_with_dear_calls_each_design_gets_a_fit_of_its_own(seconds, shares_fits):
+    rng = np.random.default_rng(0)
+    running = Search(
+        make_task(40, 3, 30), Auto, AutoSettings(), 1, Allowance(calls=300, call_seconds=seconds)
+    )
+    for x in rng.random((200, 40)):
+        running.add_measured(x, x[:33])
+    assert (running.algorithm.multi_start._batch > 1) == shares_fits
 
 
 @SIZES

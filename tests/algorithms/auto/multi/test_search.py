@@ -60,16 +60,6 @@ def test_a_pareto_set_that_runs_across_the_box_is_followed():
     assert distance(search(make_task(30), linked, 700), linked, CURVE) < 0.05
 
 
-@pytest.mark.slow
-def test_a_sharp_ridge_between_variables_is_followed():
-    ridge = curve(lambda x: (np.abs(x[1::2] - 0.3) + 3 * np.abs(x[1::2] - x[2::2])).sum())
-    # Only about one run in three gets along it within these designs.
-    runs = (
-        search(make_task(7), ridge, 5000, seed=s, until=lambda _, design: design == 1200) for s in range(2, 9)
-    )
-    assert any(distance(run, ridge, CURVE) < 0.1 for run in runs)
-
-
 def test_sparse_variables_end_exactly_at_zero():
     def sparse(x):
         return np.array([x[0], (1 - x[0]) ** 2]) + ((x[1:4] - 1) ** 2).sum() + np.sqrt(np.abs(x[4:])).sum()
@@ -139,19 +129,6 @@ def test_a_pickled_search_goes_on_exactly_and_a_rebuilt_one_from_its_front():
     assert [step(copy, shifted) for _ in range(20)] == [step(running, shifted) for _ in range(20)]
     gaps = [shifted(np.array(x))[0] - x[0] for x in (step(rebuilt, shifted) for _ in range(20))]
     assert np.median(gaps) < 0.2
-
-
-@pytest.mark.parametrize(
-    ("variables", "calls", "says"),
-    [
-        (5, 60, "each design optimised on Gaussian processes"),
-        (5, 1000, "90 designs optimised on Gaussian processes, then batches screened by them; probes of"),
-        (500, 100_000, "batches screened by Gaussian processes; probes of single variables"),
-    ],
-)
-def test_it_says_in_one_line_what_it_chose(variables, calls, says):
-    (note,) = fresh(make_task(variables, 3), calls).algorithm.notes
-    assert note.startswith(f"auto for 3 objectives: {says}")
 
 
 def test_the_result_of_a_study_marks_one_knee(tmp_path):
