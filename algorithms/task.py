@@ -244,14 +244,23 @@ class Task:
     def best(self, y: Floats) -> Ints:
         """Rows of y (n, K) that are the result: `front`, or an evenly spread choice of `front_size` of it.
 
-        That choice is from the rows within the objectives' thresholds, if there are any.
+        That choice is from the rows within the objectives' thresholds, or else of those nearest to them.
         """
         rows = self.front(y)
         if self.front_size is None or len(rows) <= self.front_size:
             return rows
-        within = (self.minimised(y[rows]) <= self.thresholds).all(axis=1)
-        rows = rows[within] if within.any() else rows
+        shortfalls = self.shortfalls(y[rows])
+        if shortfalls.min() > 0:
+            return rows[np.sort(np.argsort(shortfalls, kind="stable")[: self.front_size])]
+        rows = rows[shortfalls <= 0]
         return rows[evenly_spread(self.minimised(y[rows]), self.front_size)]
+
+    def shortfalls(self, y: Floats) -> Floats:
+        """How far each row of y (n, K) is from meeting every threshold, as a share of the rows' range."""
+        values = self.minimised(y).clip(-1e150, 1e150)
+        spans = np.ptp(values, axis=0)
+        shares: Floats = ((values - self.thresholds) / np.where(spans > 0, spans, 1.0)).max(axis=1)
+        return shares
 
     def front(self, y: Floats) -> Ints:
         """The feasible rows of y (n, K) that no other dominates, else the least violating complete row.

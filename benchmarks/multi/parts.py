@@ -87,7 +87,6 @@ def ablation(seed: int) -> Iterator[Ratio]:
     trials = {
         "shifted": [_small_budget(name, 3, 20, "shifted") for name in DTLZ],
         "trade-offs": [_small_budget(name, 2, 60) for name in convex.NAMES],
-        "curved Pareto sets": [Cell(name, 1000, "igd", n_var=30) for name in ("IMF1", "IMF2", "IMF3")],
         "sparse": [Cell(name, 1000, "igd", 3, 100) for name in ("SMOP2", "SMOP3", "SMOP8")],
     }
     for trial, cells in trials.items():

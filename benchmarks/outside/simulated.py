@@ -51,7 +51,6 @@ FRONT_VARIANTS: dict[str, dict[str, object]] = {
     "no random resets": {"without_moves": ("RANDOM_RESET",), "on": ["shifted"]},
     "no probes": {"probing_shares": (0.0, 0.0), "on": ["shifted"]},
     "no moves of position variables": {"without_moves": ("MUTATE_POSITION", "TRANSFER"), "on": ["shifted"]},
-    "no interpolation of the Pareto set": {"without_moves": ("INTERPOLATE",), "on": ["curved Pareto sets"]},
     "no separable model": {"without_moves": ("WEIGHTED_SUM_STEP",), "on": ["trade-offs"]},
 }
 #: Budgets below the 100 designs of the part `fronts`.

@@ -105,6 +105,8 @@ def main_curve(run: Spending, points: int = 80) -> Curve | None:
     if not run.feasible.any():
         return violation_curve(run)
     if len(task.objectives) > 1:
+        if (shortfalls := task.shortfalls(run.y[run.feasible])).min() > 0:
+            return Curve.of("the distance from the thresholds", run.completed_at[run.feasible], shortfalls)
         return _volume_curve(run, points)
     output = task.objectives[0].output
     name, values = run.layout.output_names[output], run.y[run.feasible, output]

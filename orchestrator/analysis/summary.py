@@ -110,10 +110,24 @@ def _answer(record: RunRecord, result: Result) -> list[str]:
         values = {name: [other.outputs[name] for other in result.best] for name in objectives}
         spans = [(name, f"{shown(min(row))} to {shown(max(row))}") for name, row in values.items()]
         front = f"The front has {counted(len(result.best), 'design')}:"
-        lines = [front, *_table(spans), f"Its knee ({origin}):"]
+        lines = [front, *_table(spans), *_front_details(record, result), f"Its knee ({origin}):"]
     lines += _table([(name, output_text(solution, name), count_text(solution, name)) for name in objectives])
     lines += ["Variables:", *_table([(name, shown(value)) for name, value in solution.variables.items()])]
     return [*lines, *_margins(record, solution), *filter(None, [verification_text(solution)])]
+
+
+def _front_details(record: RunRecord, result: Result) -> list[str]:
+    """The designs of an answer that was asked to be short, and whether it misses the thresholds."""
+    task, best = record.layout.task, result.best
+    names = [record.layout.output_names[k] for k in task.objective_outputs]
+    rows = [(f"design {one.design}", *(f"{n} {shown(one.outputs[n])}" for n in names)) for one in best]
+    lines = ["Its designs:", *_table(rows)] if task.front_size and 1 < len(best) <= _MOST_ROWS else []
+    if task.shortfalls(record.estimates.y[record.estimates.best]).min() > 0:
+        limited = ", ".join(
+            name for name, limit in zip(names, task.thresholds, strict=True) if limit < math.inf
+        )
+        lines.append(f"No design found meets the thresholds, which are on {limited}.")
+    return lines
 
 
 def _constraints(record: RunRecord, columns: Sequence[str]) -> str:

@@ -45,7 +45,11 @@ class InfillCriterion:
             reference = np.where(
                 np.isfinite(limits), limits, extent * reach if np.isfinite(reach) else widest
             )
-            self._volume = ExpectedHypervolume(members, -0.25 * reference * ~at_lower_bound, reference)
+            # A threshold that no member meets is worth the whole way there.
+            floor = np.minimum(
+                -0.25 * np.maximum(reference, 1) * ~at_lower_bound, front.scaled(front.thresholds)
+            )
+            self._volume = ExpectedHypervolume(members, floor, reference)
 
     def __call__(self, forecast: Forecast, rejection_cost: float = 1.0) -> Floats:
         """ln of the gain per expected cost, (C,): gain P / (P + (1 - P) rejection_cost).

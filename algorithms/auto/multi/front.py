@@ -107,7 +107,10 @@ class Front:
         if np.isfinite(self.thresholds).any():
             shortfall = ((self.values - self.thresholds) / self.scale).max(axis=1).min()
             self.limits = self.thresholds + (shortfall + 0.05) * self.scale * (shortfall > -1e-3)
-            if np.count_nonzero(self.useful) > 2 * len(self.scale):
+            if shortfall > 0:
+                # The members crowd together at the nearest end, and their extent would shorten every step.
+                self.scale = np.maximum(self.scale, self.usual)
+            elif np.count_nonzero(self.useful) > 2 * len(self.scale):
                 self._rescale(np.flatnonzero(self.useful))
 
     def _rescale(self, members: Ints) -> None:

@@ -72,7 +72,6 @@ class LocalWindow:
             **dict.fromkeys((Move.DIFFERENTIAL_STEP, Move.CROSSOVER), len(mating_pool.mates) > 1),
             **dict.fromkeys((Move.MUTATE_POSITION, Move.TRANSFER), mating_pool.position_variables.any()),
             Move.STEP: modelled and (space.free & ~space.label).any(),
-            Move.INTERPOLATE: len(coordinate_search.pareto_set) > 1,
             Move.WEIGHTED_SUM_STEP: coordinate_search.axes is None,
         }
         return [
@@ -88,8 +87,6 @@ class LocalWindow:
             shares = np.minimum(rng.uniform(0.1, 1.5, (count, 1)), 1.0)
             children: Floats = start + shares * (rng.choice(steps, count) - start)
             return children
-        if move is Move.INTERPOLATE:
-            return self._coordinate_search.pareto_set.interpolate(count, self._coordinate_search.axes)
         if move is Move.WEIGHTED_SUM_STEP:
             return self._coordinate_search.separable_model.weighted_sum_steps(
                 rng.choice(mating_pool.parents, count), scale, rng

@@ -19,7 +19,6 @@ class Move(Enum):
     TRANSFER = auto()
     RANDOM_RESET = auto()
     STEP = auto()
-    INTERPOLATE = auto()
     WEIGHTED_SUM_STEP = auto()
 
 

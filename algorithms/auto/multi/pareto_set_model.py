@@ -45,17 +45,10 @@ class ParetoSetModel:
         position: Floats = positions[cdist(positions, known).min(axis=1).argmax()]
         return position
 
-    def interpolate(self, count: int, axes: Mask | None) -> Floats:
-        """Points (C, D) of the surface between the known points, and a little beyond them."""
-        positions = self._non_dominated_points(axes)[1]
-        first, second = positions[self._rng.integers(len(positions), size=(2, count))]
-        wanted = first + self._rng.uniform(-0.2, 1.2, (count, 1)) * (second - first)
-        return self.at(wanted + 0.1 * self._rng.standard_normal(wanted.shape), axes)
-
-    def at(self, positions: Floats, axes: Mask | None) -> Floats:
+    def at(self, positions: Floats, axes: Mask) -> Floats:
         """Designs (C, D) at positions (C, P), by kernel interpolation. Labels are the nearest point's."""
         unit, known = self._non_dominated_points(axes)
-        positions = positions if axes is None else positions.clip(0.0, 1.0)
+        positions = positions.clip(0.0, 1.0)
         count = len(known)
         system = np.ones((count + 1, count + 1))
         system[:count, :count], system[count, count] = _kernel(known, known) + 1e-3 * np.eye(count), 0.0
@@ -67,11 +60,10 @@ class ParetoSetModel:
         points = np.where(
             self._history.task.space.label, unit[cdist(positions, known).argmin(axis=1)], points
         )
-        if axes is not None:
-            points[:, axes] = positions
+        points[:, axes] = positions
         return points
 
-    def _non_dominated_points(self, axes: Mask | None) -> tuple[Floats, Floats]:
+    def _non_dominated_points(self, axes: Mask) -> tuple[Floats, Floats]:
         """Designs (A, D) and positions (A, P) of the last point and those not clearly dominated."""
         rows, values = np.array(list(self._values)), np.array(list(self._values.values()))
         members = self._front.values

@@ -8,7 +8,7 @@ from collections.abc import Container
 
 import numpy as np
 
-from algorithms.arrays import Floats, Ints
+from algorithms.arrays import Floats, Ints, Mask
 from algorithms.auto.multi.front import Front, FrontGain
 from algorithms.auto.multi.search import FrontSearch
 from algorithms.auto.planner import Gain
@@ -64,6 +64,10 @@ class FrontVerification(Verification):
             self._provisional[design] = values, candidate.forecast
             return
         if self._provisional.pop(design, None) is not None:
+            if values is None and self._provisional:
+                # The models were wrong, and those like it would keep feasible designs off the front.
+                rows, self._provisional = np.array(list(self._provisional)), {}
+                self._admit(rows, design)
             self._rebuild()
 
     def add_external(self, ranked: Ints) -> None:
@@ -91,13 +95,20 @@ class FrontVerification(Verification):
         self._next_look = len(history) + 1 + (len(history) - history.imported) // 2
         rows = self._external = self._external[~task.complete(history.y[self._external])]
         if len(rows):
-            forecast = self.multi_start.models_near(int(rows[0])).predict(history.unit[rows])
-            filled = np.where(np.isnan(history.y[rows]), forecast.mean, history.y[rows])
-            joins = task.feasible(filled) & np.array([not history.is_pending(row) for row in rows.tolist()])
-            for i in np.flatnonzero(joins).tolist():
-                self._provisional[int(rows[i])] = task.minimised(filled[i]), forecast.row(i)
-            self._external = rows[~joins]
+            self._external = rows[~self._admit(rows, int(rows[0]), wait=True)]
             self._rebuild()
+
+    def _admit(self, rows: Ints, near: int, wait: bool = False) -> Mask:
+        """Make provisional the designs that are predicted to be feasible; with `wait`, no running one."""
+        history, task = self.history, self.task
+        forecast = self.multi_start.models_near(near).predict(history.unit[rows])
+        filled = np.where(np.isnan(history.y[rows]), forecast.mean, history.y[rows])
+        joins: Mask = task.feasible(filled) & [
+            not (wait and history.is_pending(row)) for row in rows.tolist()
+        ]
+        for i in np.flatnonzero(joins).tolist():
+            self._provisional[int(rows[i])] = task.minimised(filled[i]), forecast.row(i)
+        return joins
 
     def due(self, busy: Container[int]) -> Candidate | None:
         history = self.history

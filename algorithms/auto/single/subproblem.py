@@ -255,7 +255,8 @@ class Subproblem:
     def _branched(self, row: Floats, values: Floats, owners: Ints) -> Floats:
         """A function's column of the table; for a maximum, one for each branch that may be the largest."""
         own = np.flatnonzero(owners == row[0])
-        if len(own) < 2:
+        # A scalarisation takes one function for each objective.
+        if len(own) < 2 or (self.goal is not None and row[4] < 0):
             return row[:, None]
         signed = row[1] * values[:, own]
         kept, suffice = active_branches(signed[:, 0], signed[:, 1:], 3 * len(self.ordered) + 20)

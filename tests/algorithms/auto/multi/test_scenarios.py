@@ -139,11 +139,17 @@ def test_noise_does_not_change_which_variables_lead_along_the_front():
     assert believed(0.0, 1) > {0}
 
 
-def test_a_descent_reaches_a_small_feasible_region_and_the_front_spreads_within_it():
+def test_a_descent_ends_on_the_constrained_front_within_its_share_of_the_budget():
     def function(x):
-        return [*shifted(x), ((x[1:] - centre(7)) ** 2).sum() - 0.01, x[0] - 0.7]
+        return np.array([*shifted(x), ((x[1:] - centre(4)) ** 2).sum() - 0.01, 0.1 - x[0]])
 
-    assert distance(search(make_task(8, 2, 2), function, 90), function, CURVE[:140]) < 0.03
+    running = Search(make_task(5, 2, 2), Auto, AutoSettings(), 1, Allowance(calls=100))
+    for _ in range(40):
+        (order,) = running.ask(calls=1)
+        running.tell(order.design, 0, function(np.array(order.x)).tolist())
+    descent = running.algorithm.multi_start._descent
+    assert not descent.is_active
+    assert descent.region.value == pytest.approx(descent.region.merit.goal.score(CURVE[20:]).min(), abs=0.01)
 
 
 @pytest.mark.parametrize(("seconds", "shares_fits"), [(1.0, True), (3600.0, False)])

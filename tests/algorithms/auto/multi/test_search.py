@@ -14,6 +14,8 @@ from algorithms.search import Search
 from algorithms.space import Variable
 from algorithms.task import Objective
 from evaluators import problems
+from orchestrator.analysis.summary import summary_lines
+from orchestrator.storage.reader import RunRecord
 from tests.algorithms.auto.multi.runs import (
     BOWLS,
     CURVE,
@@ -145,3 +147,44 @@ def test_the_result_of_a_study_marks_one_knee(tmp_path):
     result = orchestrator.optimize(study | {"budget": {"calls": 30}}, out=tmp_path / "run")
     (knee,) = (solution for solution in result.best if solution.knee)
     assert knee.variables["x"] == pytest.approx(0.2, abs=0.07)
+
+
+@pytest.mark.parametrize("seed", [1, 2])
+def test_a_threshold_far_beyond_the_first_designs_is_reached_along_a_limit(seed):
+    def tube(x):
+        area, stiffness = x[0] * x[1], x[0] ** 3 * x[1] / x[2] ** 3
+        return [area * x[2], np.sqrt(stiffness), x[0] - 4 * x[1]]
+
+    variables = [Variable(0.2, 1), Variable(0.1, 0.8), Variable(0.8, 1.2)]
+    task = make_task(variables, [Objective(0), Objective(1, maximize=True, threshold=1.1)], 1)
+    y = search(task, tube, 20, seed=seed).history.y
+    assert (task.feasible(y) & (y[:, 1] >= 1.1)).sum() >= 3
+
+
+def test_a_short_answer_is_listed_and_says_when_it_misses_a_threshold(tmp_path):
+    evaluators = {"goals": {"python": lambda d: {"f": d["x"], "g": d["x"]}, "outputs": ["f", "g"]}}
+    objectives = {"f": "minimize", "g": {"goal": "maximize", "threshold": 2}}
+    study = plain_study(variables={"x": {"low": 0, "high": 1}}, evaluators=evaluators, objectives=objectives)
+    result = orchestrator.optimize(study | {"budget": {"calls": 30}, "front_size": 3}, out=tmp_path / "run")
+    assert min(solution.outputs["g"] for solution in result.best) > 0.7
+    text = "\n".join(summary_lines(RunRecord(tmp_path / "run"), result))
+    assert "No design found meets the thresholds, which are on g." in text
+    assert "the distance from the thresholds" in text
+    assert all(f"design {solution.design} " in text for solution in result.best)
+
+
+def test_designs_that_were_wrongly_predicted_to_pass_do_not_keep_others_out_of_a_short_answer(tmp_path):
+    def goals(d):
+        a, b = (d["x"] + 0.5) ** 2 + d["y"] ** 2, (d["x"] - 0.5) ** 2 + d["y"] ** 2 + d["z"] ** 2
+        return {"a": a + d["t"] * d["x"], "b": b, "c": d["y"] + d["t"] * d["x"]}
+
+    study = plain_study(
+        variables={name: {"low": -1, "high": 1} for name in "xyz"},
+        evaluators={"goals": {"python": goals, "outputs": list("abc"), "cases": {"t": [-0.1, 0, 0.1]}}},
+        objectives=dict.fromkeys("ab", "minimize"),
+        constraints={"c": {"max": -0.1}},
+        algorithm="auto",
+    )
+    result = orchestrator.optimize(study | {"budget": {"calls": 150}, "front_size": 4}, out=tmp_path / "run")
+    assert len(result.best) == 4
+    assert np.ptp([solution.variables["x"] for solution in result.best]) > 0.7
