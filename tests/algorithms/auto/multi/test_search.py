@@ -173,6 +173,7 @@ def test_a_short_answer_is_listed_and_says_when_it_misses_a_threshold(tmp_path):
     assert all(f"design {solution.design} " in text for solution in result.best)
 
 
+@pytest.mark.slow
 def test_designs_that_were_wrongly_predicted_to_pass_do_not_keep_others_out_of_a_short_answer(tmp_path):
     def goals(d):
         a, b = (d["x"] + 0.5) ** 2 + d["y"] ** 2, (d["x"] - 0.5) ** 2 + d["y"] ** 2 + d["z"] ** 2
