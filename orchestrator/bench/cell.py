@@ -17,7 +17,9 @@ from algorithms.base import Algorithm
 from algorithms.history import Allowance, History
 from algorithms.indicators import quality as indicators
 from evaluators.problems.base import Problem
-from orchestrator.bench.simulation import problem_outputs, problem_task, simulate
+from evaluators.problems.catalogue import is_built_in
+from orchestrator.bench.generations import runs_by_generations, simulate_generations
+from orchestrator.bench.simulation import Simulation, problem_outputs, problem_task, simulate
 
 # Scoring a front costs far more than finding the least of one objective.
 _CHECKPOINTS_FOR_ONE_OBJECTIVE, _CHECKPOINTS_FOR_SEVERAL = 100, 20
@@ -68,6 +70,7 @@ class Cell:
     seed: int
     score: Literal["archive", "population"] = "archive"
     batch: bool = False
+    checkpoints: int | None = None
 
     @cached_property
     def description(self) -> dict[str, object]:
@@ -85,7 +88,7 @@ class Cell:
             "indicator": row.indicator,
             "reference_point": row.reference_point,
             "score": self.score,
-        }
+        } | ({"checkpoints": self.checkpoints} if self.checkpoints else {})
 
     @cached_property
     def key(self) -> str:
@@ -119,19 +122,10 @@ class CellResult:
 
 def run_cell(cell: Cell) -> CellResult:
     """Run to the end of the budget, on one thread."""
-    row, began = cell.row, time.process_time()
+    began = time.process_time()
     scorer = _CheckpointScorer(cell)
     with threadpool_limits(1):
-        run = simulate(
-            problem_task(row.problem, row.costs),
-            problem_outputs(row.problem),
-            scorer.method(),
-            row.allowance,
-            seed=cell.seed,
-            settings=cell.settings,
-            batch=cell.batch,
-            until=scorer.after_call,
-        )
+        run = _simulated(cell, scorer)
         history = run.history
         points = scorer.record(history, history.spent_cost)
     return CellResult(
@@ -154,14 +148,39 @@ def digest(description: object) -> str:
     return hashlib.sha256(json.dumps(description, sort_keys=True, default=str).encode()).hexdigest()[:20]
 
 
+def _simulated(cell: Cell, scorer: "_CheckpointScorer") -> Simulation:
+    row, method, seed, settings = cell.row, scorer.method(), cell.seed, cell.settings
+    task = problem_task(row.problem, row.costs)
+    # A user's function may count its calls or draw noise, so it sees only the calls that are charged.
+    if is_built_in(str(row.identity["name"])) and runs_by_generations(method, row.allowance):
+        run = simulate_generations(
+            task,
+            row.problem,
+            method,
+            row.allowance,
+            seed=seed,
+            settings=settings,
+            after_call=scorer.after_call,
+        )
+        run.own_seconds -= scorer.seconds
+        return run
+    outputs, until = problem_outputs(row.problem), scorer.after_call
+    return simulate(
+        task, outputs, method, row.allowance, seed=seed, settings=settings, batch=cell.batch, until=until
+    )
+
+
 class _CheckpointScorer:
     """Scores a run at evenly spaced shares of its budget."""
 
     def __init__(self, cell: Cell) -> None:
         self.curve: dict[float, float | None] = {}
+        #: The CPU time that scoring has taken.
+        self.seconds = 0.0
         self._cell = cell
         several = cell.row.problem.n_obj > 1
-        self._checkpoints = _CHECKPOINTS_FOR_SEVERAL if several else _CHECKPOINTS_FOR_ONE_OBJECTIVE
+        usual = _CHECKPOINTS_FOR_SEVERAL if several else _CHECKPOINTS_FOR_ONE_OBJECTIVE
+        self._checkpoints = cell.checkpoints or usual
         self._passed = 0
         self._algorithm: Algorithm | None = None
         # The best designs at the latest checkpoint, and those measured since.
@@ -191,11 +210,13 @@ class _CheckpointScorer:
 
     def record(self, history: History, cost: float) -> Floats:
         """Score the run as it stands, and return the feasible objective values that count, (n, M)."""
+        began = time.process_time()
         task, designs = history.task, self._scored_designs()
         best = designs[task.best(history.y[designs])]
         self._candidates = set(best.tolist())
         f = task.minimised(history.y[best[task.feasible(history.y[best])]])
         self.curve[cost] = self._cell.row.score(f)
+        self.seconds += time.process_time() - began
         return f
 
     def _scored_designs(self) -> Ints:

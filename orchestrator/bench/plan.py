@@ -155,7 +155,8 @@ def _row_cells(
         if column.method.refusal(task) is None:
             identity = {"name": column.name, "settings": checked, "source": column.source}
             batch = protocol.mode == "batch"
-            cells.append(Cell(row, column.label, column.method, settings, identity, 0, protocol.score, batch))
+            cell = Cell(row, column.label, column.method, settings, identity, 0, protocol.score, batch)
+            cells.append(replace(cell, checkpoints=protocol.checkpoints))
     if not cells:
         reasons = "; ".join(f"{column.label} {column.method.refusal(task)}" for column in columns)
         able = ", ".join(registry.accepting(task))

@@ -16,6 +16,7 @@ MOST_SEEDS = 1_000
 MOST_ALGORITHMS = 50
 MOST_PROBLEMS = 1_000
 MOST_CALLS = 100_000_000
+MOST_CHECKPOINTS = 1_000
 
 Item = TypeVar("Item")
 #: A list, or one value that stands for a list of one.
@@ -103,6 +104,8 @@ class Protocol(Section):
     indicator: Indicator | None = None
     score: Annotated[Literal["archive", "population"], any_case()] = "archive"
     """Whether every measured design is scored, or an algorithm's final population where it has one."""
+    checkpoints: Annotated[Whole, Field(ge=1, le=MOST_CHECKPOINTS)] | None = None
+    """How often a run is scored for its curve: by default 100 times, or 20 with several objectives."""
     workers: Annotated[Whole, Field(ge=1, le=MOST_WORKERS)] = 1
     """Calls in flight within each run, under a simulated clock."""
     mode: Annotated[Literal["async", "batch"], any_case()] = "async"

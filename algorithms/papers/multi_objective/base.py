@@ -54,6 +54,11 @@ class RoundBased(Algorithm):
             (row, reason, None if attached is None else attached[i]) for i, row in enumerate(x)
         )
 
+    @property
+    def queued(self) -> list[Floats]:
+        """The round's designs (D,) that have not been requested yet."""
+        return [x for x, _, _ in self._round]
+
     def ask(self) -> Request | None:
         if self.history.exhausted or not self.history.affords():
             return self._start.complete_remaining()

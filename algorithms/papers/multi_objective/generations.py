@@ -61,7 +61,8 @@ class Generational(RoundBased):
 
     def final_population(self) -> Ints:
         """The designs that the paper would return if the run ended now. It does not change the search."""
-        clone = copy.deepcopy(self, {id(self.history): self.history})
+        unchanged = self.history, self.task, self.space, self._round
+        clone = copy.deepcopy(self, {id(part): part for part in unchanged})
         clone._take_new_designs()
         return clone.population
 

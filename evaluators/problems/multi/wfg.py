@@ -48,7 +48,8 @@ def _values(name: str, n_obj: int, k: int, round_flat: bool, x: Floats) -> Value
         position, distance = position**0.02, (distance.round(4) if round_flat else distance) ** 0.02
         weights = index[:k].reshape(n_obj - 1, -1)
         t = (position.reshape(len(x), *weights.shape) * weights).sum(axis=2) / weights.sum(axis=1)
-        gap = distance @ index[k:] / index[k:].sum()
+        # A product for each row, so that a design has the same value alone as among others.
+        gap = (distance[:, None] @ index[k:])[:, 0] / index[k:].sum()
     else:
         t = position.reshape(len(x), n_obj - 1, k // (n_obj - 1)).mean(axis=2)
         u, v = distance[:, ::2], distance[:, 1::2]
