@@ -31,9 +31,11 @@ def mask_mutation(masks: Mask, scores: Floats, rng: Rng) -> Mask:
 def _flip_one(masks: Mask, allowed: Mask, scores: Floats, rng: Rng) -> Mask:
     """With equal chance, clear the higher scored of two allowed on bits or set the lower of two off bits."""
     clearing = rng.random(len(masks)) < 0.5
-    rows, columns = np.nonzero(allowed & (masks == clearing[:, None]))
-    rows, starts, sizes = np.unique(rows, return_index=True, return_counts=True)
-    first, second = columns[starts + rng.integers(sizes, size=(2, len(rows)))]
+    candidates, width = np.flatnonzero(allowed & (masks == clearing[:, None])), masks.shape[1]
+    starts = np.searchsorted(candidates, width * np.arange(len(masks) + 1))
+    sizes = np.diff(starts)
+    rows = np.flatnonzero(sizes)
+    first, second = candidates[starts[rows] + rng.integers(sizes[rows], size=(2, len(rows)))] - width * rows
     second_wins = np.where(clearing[rows], scores[second] > scores[first], scores[second] < scores[first])
     flipped = masks.copy()
     flipped[rows, np.where(second_wins, second, first)] = ~clearing[rows]

@@ -14,11 +14,12 @@ def simulated_binary_crossover(
     |beta| = (2u)^(1 / (index + 1)) for a uniform u <= 1/2, else (2 - 2u)^(-1 / (index + 1)), with a random
     sign. The columns in `labels` (D,) have no order, so they are only swapped.
     """
-    crossed = rng.random(first.shape) < 0.5
-    u = rng.random(np.count_nonzero(crossed))
+    crossed = np.flatnonzero(rng.random(first.shape) < 0.5)
+    u = rng.random(len(crossed))
     beta = np.ones(first.shape)
-    spread = np.where(u <= 0.5, 2 * u, 1 / (2 - 2 * u)) ** (1 / (index + 1))
-    beta[crossed] = np.where(rng.random(len(u)) < 0.5, spread, -spread)
+    # Products in place of `where`, which is several times slower on a random mask.
+    spread = ((u <= 0.5) * 2 * u + (u > 0.5) / (2 - 2 * u)) ** (1 / (index + 1))
+    beta.reshape(-1)[crossed] = spread * (2.0 * (rng.random(len(u)) < 0.5) - 1)
     if labels is not None:
         beta[:, labels] = np.where(beta[:, labels] < 0, -1.0, 1.0)
     # As a step from each parent, so that a variable that is not crossed keeps its exact value.

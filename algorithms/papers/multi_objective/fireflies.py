@@ -3,7 +3,6 @@
 import math
 
 import numpy as np
-from scipy.spatial.distance import pdist, squareform
 
 from algorithms.arrays import Floats, Mask, Rng
 from algorithms.operators.pareto import normalised
@@ -28,7 +27,10 @@ def attractions(x: Floats, f: Floats, k: float, absorption: float) -> tuple[Mask
 
     It does if it dominates i fuzzily and is within i's mean distance to all the others.
     """
-    distances = squareform(pdist(x))
+    # As one matrix product, ten times faster than `pdist` at 1,000 variables. Centring limits cancellation.
+    centred = x - x.mean(axis=0)
+    products = centred @ centred.T
+    distances = np.sqrt(np.maximum(products.diagonal() + products.diagonal()[:, None] - 2 * products, 0))
     radius = distances.sum(axis=1, keepdims=True) / max(1, len(x) - 1)
     attracts = (distances <= radius) & fuzzily_dominated(f, k)
     return attracts, attracts * k * np.exp(-absorption * np.square(distances))

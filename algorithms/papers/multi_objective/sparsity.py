@@ -21,7 +21,13 @@ class SparseEncoding:
 
     def masks(self, x: Floats) -> Mask:
         """Which variables of the designs x (n, D) are on, (n, S)."""
-        on: Mask = x[:, self.columns] != 0
+        on: Mask = (x != 0).take(self.columns, axis=1)
+        return on
+
+    def switched_on(self, masks: Mask) -> Mask:
+        """The masks (..., S) as (..., D): a variable that cannot be masked is always on."""
+        on = np.ones((*masks.shape[:-1], self.space.dimension), dtype=bool)
+        on[..., self.columns] = masks
         return on
 
     def masked(self, values: Floats, masks: Mask, rng: Rng) -> Floats:
@@ -32,8 +38,7 @@ class SparseEncoding:
             bound = np.where(space.upper != 0, space.upper, space.lower)
             for substitute in (space.uniform(len(x), rng), bound):
                 x[:, discrete] = np.where(x[:, discrete] == 0, substitute[..., discrete], x[:, discrete])
-        x[:, self.columns] = np.where(masks, x[:, self.columns], 0.0)
-        return x
+        return np.where(self.switched_on(masks), x, 0.0)
 
 
 def probe_scores(masks: Mask, f: Floats) -> Floats:
