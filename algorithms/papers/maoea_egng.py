@@ -3,6 +3,8 @@
 The interpretations chosen where the paper is unclear are listed in docs/explanation/papers/maoea-egng.md.
 """
 
+from typing import Literal
+
 import numpy as np
 from pydantic import Field
 
@@ -31,7 +33,9 @@ class MaoeaEgngSettings(GasSettings):
     population: int | None = Field(None, ge=4, le=1000)
     learning_share: float = Field(0.9, ge=0, le=1)
     neural_gas: bool = True
-    scale_objectives: bool = False
+    regrowth: Literal["immediate", "gradual"] = "immediate"
+    density: bool = True
+    scale_objectives: bool = True
     distribution_index: float = Field(20.0, ge=0)
 
 
@@ -60,7 +64,7 @@ class MaoeaEgng(Generational):
 
     def reproduce(self) -> None:
         """SBX and mutation on the winners of tournaments by the joint metric."""
-        metric = joint_metric(self._scaled(self.objectives(self.population)))
+        metric = self._metric(self.objectives(self.population))
         parents = self.population[tournament(metric, len(metric), self.rng)]
         children = breed(self.space, self.unit(parents), self.rng, self.settings.distribution_index)
         self.propose(self.space.from_unit(children), "offspring")
@@ -75,17 +79,28 @@ class MaoeaEgng(Generational):
 
         nominated = np.ones(len(pool), dtype=bool)
         if self.settings.neural_gas:
-            scaled = np.minimum(self._scaled(f, f[front] if len(front) > 1 else f), FARTHEST)
+            scaled = self._scaled_by_archive(f, front)
             if self.gas is None:
                 self.gas = self._new_gas(scaled, size)
             elif replayed or self.history.progress < self.settings.learning_share:
                 self._update_gas(self.gas, scaled[front], size)
             nominated = np.isin(np.arange(len(pool)), self.gas.nearest(scaled))
 
+        density = self.settings.density
         if np.count_nonzero(nominated) >= size:
-            self.population = pool[nominated][truncate(self._scaled(f[nominated]), size)]
+            self.population = pool[nominated][truncate(self._scaled(f[nominated]), size, density=density)]
         else:
-            self.population = pool[truncate(self._scaled(f), size, protected=nominated)]
+            self.population = pool[truncate(self._scaled(f), size, density=density, protected=nominated)]
+
+    def _metric(self, f: Floats) -> Floats:
+        return joint_metric(self._scaled(f), density=self.settings.density)
+
+    def _scaled_by_archive(self, f: Floats, front: Ints) -> Floats:
+        """f (n, M) in the ranges of its rows `front`. Where those have none, in the range of all rows."""
+        scaled = self._scaled(f, f[front] if len(front) > 1 else f)
+        if self.settings.scale_objectives:
+            scaled = np.where(np.ptp(f[front], axis=0) > 0, scaled, normalised(f))
+        return np.minimum(scaled, FARTHEST)
 
     def _new_gas(self, signals: Floats, size: int) -> NeuralGas:
         """A gas grown to its capacity on the first population."""
@@ -94,9 +109,11 @@ class MaoeaEgng(Generational):
         return gas
 
     def _update_gas(self, gas: NeuralGas, signals: Floats, size: int) -> None:
-        """Algorithm 2: reward the best nodes, prune a full gas, and learn from every signal."""
-        metric, capacity = joint_metric(self._scaled(gas.nodes)), int(CAPACITY * size)
+        """Algorithm 2: reward the best nodes, renew the weakest of a full gas, and learn the signals."""
+        metric, capacity = self._metric(gas.nodes), int(CAPACITY * size)
         gas.reward(metric)
         if len(gas) >= capacity:
-            gas.prune(len(gas) - capacity + int(PRUNED * size), metric)
+            kept = gas.prune(len(gas) - capacity + int(PRUNED * size), metric)
+            if self.settings.regrowth == "immediate":
+                gas.grow(capacity - len(gas), metric[kept])
         gas.learn(self.rng.permutation(signals), capacity)

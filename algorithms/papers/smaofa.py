@@ -33,10 +33,10 @@ class SmaofaSettings(Settings):
     scores: Literal["dynamic", "static", "literal"] = "dynamic"
     firefly: bool = True
     step: float = Field(0.25, ge=0, le=1)
-    step_decay: float = Field(0.01, gt=0, le=1)
+    step_decay: float = Field(1e-4, gt=0, le=1)
     attraction: float = Field(1.0, ge=0, le=1)
     absorption: float = Field(1.0, ge=0)
-    crossover: Literal["mixed", "moved", "none"] = "mixed"
+    crossover: Literal["mixed", "moved", "none"] = "moved"
     distribution_index: float = Field(20.0, ge=0)
 
 
@@ -114,9 +114,7 @@ class Smaofa(Generational):
         parents, mates = tournament(front_numbers(f), 2 * count, rng).reshape(2, count)
         child_masks = mask_crossover(masks[parents], masks[mates], self.scores, rng)
 
-        unit = self.space.to_unit(x)
-        on = np.ones(unit.shape, dtype=bool)
-        on[:, self.encoding.columns] = masks
+        unit, on = self.space.to_unit(x), self.encoding.switched_on(masks)
         values = np.where(on, unit, self._remembered_values())
         moved = self._move(values, on, unit, f) if self.settings.firefly else values
         children = self._cross(values, moved, parents, mates)

@@ -1,7 +1,15 @@
 # The protocol of the MaOEA-EGNG paper. Each problem has its default number of variables.
 # The published means are those of its Tables 2-4, and IGD+ is not normalised.
 name: maoea-egng
-algorithms: [maoea-egng, nsga3, nsga2]
+algorithms:
+  - maoea-egng
+  - {name: maoea-egng, density: false, label: no-density}  # the paper's ablation, Nu-MaOEA-EGNG
+  - {name: maoea-egng, neural_gas: false, label: no-gas}
+  - {name: maoea-egng, regrowth: gradual, label: gradual}
+  - {name: maoea-egng, scale_objectives: false, label: unscaled}
+  - nsga3
+  - nsga2
+  - auto
 seeds: 30
 indicator: igd_plus
 score: population

@@ -1,7 +1,13 @@
 # The SMaOFA paper's protocol on sparse network training, with the means of its Table 2.
 # It needs the four data sets that docs/reference/problems.md names: add --set data=FOLDER.
 name: smaofa-networks
-algorithms: [smaofa, nsga3]
+algorithms:
+  - smaofa
+  - {name: smaofa, scores: static, label: static-scores}
+  - {name: smaofa, firefly: false, label: no-firefly}
+  - {name: smaofa, crossover: mixed, label: mixed}
+  - nsga3
+  - auto
 seeds: 30
 budget: {calls: 25000}
 indicator: hypervolume

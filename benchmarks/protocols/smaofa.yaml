@@ -3,7 +3,13 @@
 name: smaofa
 algorithms:
   - smaofa
+  - {name: smaofa, scores: static, label: static-scores}
+  - {name: smaofa, firefly: false, label: no-firefly}
+  - {name: smaofa, crossover: mixed, label: mixed}
+  - {name: smaofa, crossover: none, label: no-crossover}
+  - {name: smaofa, scores: literal, label: literal-scores}
   - nsga3
+  - auto
 seeds: 30
 indicator: igd
 score: population

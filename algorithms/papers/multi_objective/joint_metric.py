@@ -23,11 +23,11 @@ def scaled_uniformly(f: Floats, reference: Floats | None = None) -> Floats:
     return scaled
 
 
-def joint_metric(f: Floats) -> Floats:
-    """The metric of each row, (n,)."""
+def joint_metric(f: Floats, *, density: bool = True) -> Floats:
+    """The metric of each row, (n,). Without `density` it is -1 / S alone."""
     if len(f) < 2:
         return np.zeros(len(f))
-    metric: Floats = _density(f) - 1 / _indicator_terms(f).sum(axis=1)
+    metric: Floats = (_density(f) if density else 0.0) - 1 / _indicator_terms(f).sum(axis=1)
     return metric
 
 

@@ -54,7 +54,7 @@ class NeuralGas:
             self._adapt(batch)
             self._signals_seen += len(batch)
             if self._signals_seen % interval == 0 and len(self) < capacity:
-                self._insert()
+                self._insert([int(self.errors.argmax())])
             self.errors *= decay
 
     def nearest(self, points: Floats) -> Ints:
@@ -66,8 +66,8 @@ class NeuralGas:
         """Strengthen the quarter of the nodes with the lowest metric (n,)."""
         self.strengths[np.argsort(metric, kind="stable")[: -(-len(self) // 4)]] += 1
 
-    def prune(self, count: int, metric: Floats) -> None:
-        """Delete the `count` weakest nodes; among equally weak ones, those with the highest metric (n,)."""
+    def prune(self, count: int, metric: Floats) -> Ints:
+        """Delete the `count` weakest nodes, first those of the highest metric (n,). Returns the others."""
         kept = np.sort(np.lexsort((-metric, self.strengths))[count:])
         renumbered = {old: new for new, old in enumerate(kept.tolist())}
         self.edges = [
@@ -76,6 +76,11 @@ class NeuralGas:
         ]
         self.errors, self.strengths = self.errors[kept], self.strengths[kept]
         self._columns, self._steps = self._columns.take(kept, axis=1), self._steps[np.ix_(kept, kept)]
+        return kept
+
+    def grow(self, count: int, metric: Floats) -> None:
+        """Add a node beside each of the `count` strongest; among equals, those of the lowest metric (n,)."""
+        self._insert(np.lexsort((metric, -self.strengths))[:count].tolist())
 
     def _adapt(self, signals: Floats) -> None:
         """For each signal, pull the nearest node and its neighbours towards it, and link the nearest two.
@@ -107,25 +112,29 @@ class NeuralGas:
         decays = self.settings.error_decay ** np.arange(len(signals))[::-1]
         self.errors = decays[0] * self.errors + np.bincount(winners, decays * gains, len(self))
 
-    def _insert(self) -> None:
-        """Add a node midway between the one with the highest error and its neighbour with the highest."""
-        new, worst = len(self), int(self.errors.argmax())
-        if self.edges[worst]:
-            partner = max(self.edges[worst], key=lambda other: float(self.errors[other]))
-            self._unlink(worst, partner)
-        else:
-            squares = np.square(self._columns - self._columns[:, [worst]]).sum(axis=0)
-            squares[worst] = np.inf
-            partner = int(squares.argmin())
-        self.errors[[worst, partner]] *= self.settings.error_split
-        self.errors = np.append(self.errors, self.errors[worst])
-        self.strengths = np.append(self.strengths, 0)
-        self._columns = np.column_stack([self._columns, self._columns[:, [worst, partner]].mean(axis=1)])
-        steps, self._steps = self._steps, np.zeros((new + 1, new + 1), dtype=np.float32)
-        self._steps[:new, :new], self._steps[new, new] = steps, self.settings.winner_step
-        self.edges.append({})
-        self._link(worst, new)
-        self._link(partner, new)
+    def _insert(self, beside: list[int]) -> None:
+        """For each of these nodes, add one midway between it and its neighbour with the highest error."""
+        old, added = len(self), len(beside)
+        self.errors = errors = np.append(self.errors, np.zeros(added))
+        self.strengths = np.append(self.strengths, np.zeros(added, dtype=int))
+        self._columns = columns = np.hstack([self._columns, self._columns[:, beside]])
+        steps, self._steps = self._steps, np.zeros((old + added, old + added), dtype=np.float32)
+        self._steps[:old, :old] = steps
+        for new, node in enumerate(beside, old):
+            if self.edges[node]:
+                partner = max(self.edges[node], key=errors.item)
+                self._unlink(node, partner)
+            else:
+                squares = np.square(columns[:, :new] - columns[:, [node]]).sum(axis=0)
+                squares[node] = np.inf
+                partner = int(squares.argmin())
+            errors[partner] *= self.settings.error_split
+            errors[new] = errors[node] = errors[node] * self.settings.error_split
+            columns[:, new] = (columns[:, node] + columns[:, partner]) / 2
+            self._steps[new, new] = self.settings.winner_step
+            self.edges.append({})
+            self._link(node, new)
+            self._link(partner, new)
 
     def _link(self, a: int, b: int) -> None:
         self.edges[a][b] = self.edges[b][a] = 0

@@ -117,7 +117,7 @@ class TestMaoeaEgng:
         assert start("maoea-egng", 10_000, task).algorithm.size == size
 
     def test_the_gas_is_pruned_when_full_regrows_and_rests_for_the_last_tenth(self):
-        search = start("maoea-egng", 1000, population=20, insertion_interval=10)
+        search = start("maoea-egng", 1000, population=20, insertion_interval=10, regrowth="gradual")
         algorithm, sizes, nodes = search.algorithm, [], []
         advance(search, 1)
         while advance(search, 20):
@@ -200,7 +200,7 @@ class TestSmaofa:
         assert np.array_equal(search.algorithm.scores, scores)
 
     def test_each_switch_changes_the_search(self):
-        switches = [{}, {"firefly": False}, {"crossover": "moved"}, {"crossover": "none"}, {"step_decay": 1}]
+        switches = [{}, {"firefly": False}, {"crossover": "mixed"}, {"crossover": "none"}, {"step_decay": 1}]
         switches += [{"scores": "static"}, {"scores": "literal"}]
         assert len({tuple(advance(start("smaofa", 100, **switch))) for switch in switches}) == len(switches)
 
