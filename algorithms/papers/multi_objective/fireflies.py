@@ -27,7 +27,7 @@ def attractions(x: Floats, f: Floats, k: float, absorption: float) -> tuple[Mask
 
     It does if it dominates i fuzzily and is within i's mean distance to all the others.
     """
-    # As one matrix product, ten times faster than `pdist` at 1,000 variables. Centring limits cancellation.
+    # As one matrix product, faster than `pdist` with many variables. Centring limits cancellation.
     centred = x - x.mean(axis=0)
     products = centred @ centred.T
     distances = np.sqrt(np.maximum(products.diagonal() + products.diagonal()[:, None] - 2 * products, 0))
