@@ -47,7 +47,7 @@ def simulate_generations(
         if (key := x.tobytes()) not in evaluated:
             designs, began = [x, *algorithm.queued], time.process_time()
             f = problem.evaluate(designs)[0]
-            rows = zip(designs, f.tolist(), np.isfinite(f).all(axis=1), strict=True)
+            rows = zip(designs, f.tolist(), np.asarray(np.isfinite(f).all(axis=1)), strict=True)
             evaluated = {row.tobytes(): values if finite else None for row, values, finite in rows}
             run.own_seconds -= time.process_time() - began
         design = history.add(x)
