@@ -30,13 +30,14 @@ class AdsapsoSettings(Settings):
 
     initial_designs: int | None = Field(None, ge=2, le=100_000)
     beta: float = Field(0.5, gt=0, le=1)
-    random_dropout: float = Field(0.2, ge=0, le=1)
+    random_dropout: float = Field(0.0, ge=0, le=1)
     elite: int = Field(200, ge=2, le=5000)
     compared: int = Field(50, ge=1)
     kernel: Kernel = "cubic"
     particles: int = Field(100, ge=1)
     generations: int = Field(100, ge=1)
     inertia: float = Field(0.5, ge=0, lt=1)
+    redraw_leaders: bool = True
     mutation_from: float = Field(0.75, ge=0, le=1)
     distribution_index: float = Field(20.0, ge=0)
     infill: int = Field(5, ge=1)
@@ -78,7 +79,13 @@ class Adsapso(SurrogateAssisted):
 
         start = slice(settings.particles)
         swarm = run_swarm(
-            coordinates[start], f[start], model.predict, settings.generations, settings.inertia, self.rng
+            coordinates[start],
+            f[start],
+            model,
+            settings.generations,
+            settings.inertia,
+            self.rng,
+            settings.redraw_leaders,
         )
         values = kept.decode(swarm)
         if self.history.progress >= settings.mutation_from:

@@ -18,6 +18,18 @@ def test_it_agrees_with_scipy_whatever_the_units(kernel, epsilon):
     np.testing.assert_allclose(model.predict((query + 3) * stretch) / units, expected, atol=1e-7)
 
 
+@pytest.mark.parametrize("kernel", ["cubic", "gaussian"])
+@pytest.mark.parametrize("outputs", [(), (2,)])
+def test_weighted_means_are_predicted_as_the_points_themselves(kernel, outputs):
+    rng = np.random.default_rng(0)
+    x, own, shared = (5 * rng.random((count, 4)) for count in (30, 6, 3))
+    x[:, 1] = 2.0
+    model, weights = Rbf(kernel).fit(x, rng.random((30, *outputs))), rng.normal(size=(6, 4))
+    weights[:, 0] = 1 - weights[:, 1:].sum(axis=1)
+    expected = model.predict(weights[:, :1] * own + weights[:, 1:] @ shared)
+    np.testing.assert_allclose(model.predictor_of_means(own, shared)(weights), expected, atol=1e-9)
+
+
 def test_in_one_dimension_the_cubic_is_the_natural_spline():
     model = Rbf().fit(np.array([[0.0], [1.0], [2.0]]), np.array([0.0, 1.0, 0.0]))
     assert model.predict(np.array([[0.5], [3.0]])) == pytest.approx([1.5 * 0.5 - 0.5 * 0.5**3, -1.5])
