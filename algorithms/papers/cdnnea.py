@@ -3,6 +3,8 @@
 The interpretations chosen where the paper is unclear are listed in docs/explanation/papers/cdnnea.md.
 """
 
+from typing import Literal
+
 import numpy as np
 from pydantic import Field
 
@@ -29,6 +31,7 @@ class CdnneaSettings(Settings):
     initial_designs: int | None = Field(None, ge=2, le=100_000)
     training_designs: int | None = Field(None, ge=2)
     infill: int = Field(5, ge=1, le=MOST_INFILL)
+    criterion: Literal["adaptive", "convergence", "uncertainty"] = "adaptive"
     population: int = Field(50, ge=4, le=1000)
     generations: int = Field(20, ge=0)
     distribution_index: float = Field(20.0, ge=0)
@@ -101,7 +104,9 @@ class Cdnnea(SurrogateAssisted):
 
         # If the ratio fell, the search has converged further and now needs diversity.
         last_ratio, self.ratio = first_ratio if self.ratio is None else self.ratio, peea.assess(f).ratio
-        if last_ratio > self.ratio:
+        if settings.criterion == "uncertainty" or (
+            settings.criterion == "adaptive" and last_ratio > self.ratio
+        ):
             reason, scores = "most uncertain", -uncertainty.mean(axis=1)
         else:
             reason, scores = "best predicted", np.linalg.norm(peea.from_origin(f), axis=1)

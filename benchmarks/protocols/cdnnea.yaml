@@ -1,7 +1,15 @@
 # The protocol of the CDNNEA paper: 11 D + 119 evaluations, the initial sample included.
 # The published means are those of its Table 1. Its six rivals are not built in.
 name: cdnnea
-algorithms: [cdnnea, nsga2, random]
+algorithms:
+  - cdnnea
+  # The paper has no ablation. These switch off its two contributions: the loss term, and the adaptive infill.
+  - {name: cdnnea, agreement: 0, label: plain-dropout}
+  - {name: cdnnea, criterion: convergence, label: convergence-only}
+  - {name: cdnnea, criterion: uncertainty, label: uncertainty-only}
+  - nsga2
+  - random
+  - auto
 seeds: 20
 indicator: igd
 published: published CDNNEA

@@ -16,7 +16,8 @@ Y = np.column_stack([1e6 * (X[:, 0] + X[:, 1]), 1e-6 * X[:, 2], np.full(80, 3.0)
 
 
 @pytest.mark.parametrize("agreement", [1.0, 0.0, -1.0])
-def test_a_step_is_that_of_autograd_on_the_papers_loss(agreement):
+@pytest.mark.parametrize("xp", [np, torch])
+def test_a_step_is_that_of_autograd_on_the_papers_loss(agreement, xp):
     batch, hidden, generator = 6, 5, torch.Generator().manual_seed(0)
 
     def normal(*shape):
@@ -37,11 +38,12 @@ def test_a_step_is_that_of_autograd_on_the_papers_loss(agreement):
     correlation = sum(torch.corrcoef(torch.stack([first[:, m], second[:, m]]))[0, 1] for m in range(2)) / 2
     loss = l2 + agreement * ((l2 - l1).abs() / l2).detach() * (1 - correlation)
     (loss / (2 * batch)).backward()
-    torch.optim.SGD(leaves, lr=0.1, weight_decay=0.01).step()
+    torch.optim.SGD(leaves, lr=0.1).step()
 
-    training = Training(hidden=hidden, batch=batch, weight_decay=0.01, agreement=agreement)
+    training = Training(hidden=hidden, batch=batch, agreement=agreement)
     with_ones = torch.column_stack([inputs, torch.ones(2 * batch)])
-    dropout_layers.GradientDescent(weights, training, 0.1).step(with_ones, targets.T, masks.T)
+    optimiser = dropout_layers.GradientDescent(list(map(xp.asarray, weights)), training, 0.1, xp)
+    optimiser.step(*map(xp.asarray, (with_ones, targets.T, masks.T)))
     for ours, theirs in zip(weights, leaves, strict=True):
         np.testing.assert_allclose(ours, theirs.detach(), atol=1e-10)
 
@@ -54,6 +56,35 @@ def test_the_passes_have_the_mean_and_spread_of_the_two_dropouts():
     assert samples.mean(axis=0) == pytest.approx([1, 2], rel=0.03)
     assert samples.var(axis=0) == pytest.approx([1.5, 6], rel=0.03)
     assert abs(np.corrcoef(samples.T)[0, 1]) < 0.03
+
+
+def test_training_draws_fresh_masks_for_each_pass_and_keeps_the_bias(monkeypatch):
+    steps = []
+    monkeypatch.setattr(
+        dropout_layers.GradientDescent, "step", lambda _, *arrays: steps.append([a.copy() for a in arrays])
+    )
+    training = Training(hidden=3, batch=4, steps=1050, weight_decay=0.01)
+    layers = dropout_layers.Layers([np.ones((3, 3)), *np.ones((2, 3, 4))], training, np.random.default_rng(0))
+    labels = np.arange(1.0, 10.0)[:, None]
+    assert layers.train(np.tile(labels, 2), np.tile(labels, 3), 0.1)
+    batches, targets, masks = map(np.array, zip(*steps, strict=True))
+    assert len(batches) == 1050
+    assert (batches[..., -1] == 1).all()
+    assert np.array_equal(targets[..., :4], targets[..., 4:])
+    for drawn, kept in ((batches[..., :-1] / targets[:, 0, :, None], 0.8), (masks, 0.5)):
+        assert np.unique(drawn) == pytest.approx([0, 1 / kept])
+        assert drawn.mean() == pytest.approx(1, abs=0.03)
+        assert np.abs(np.triu(np.corrcoef(drawn.reshape(1050, -1).T), 1)).max() < 0.15
+    assert layers.arrays()[0] == pytest.approx(0.999**1050, rel=1e-4)
+
+
+def test_the_tensors_that_a_gpu_uses_give_the_result_of_numpy(monkeypatch):
+    def predicted():
+        return DropoutNetwork(Training(steps=50)).fit(X, Y).predict(X)[0]
+
+    expected = predicted()
+    monkeypatch.setattr(dropout_layers, "array_library", lambda device: torch)
+    np.testing.assert_allclose(predicted(), expected, rtol=1e-3)
 
 
 def test_it_learns_outputs_of_any_scale_and_goes_on_from_its_last_fit():
