@@ -4,9 +4,11 @@ import math
 from typing import Literal
 
 import numpy as np
+from scipy.linalg import lapack
 
 from algorithms.arrays import Floats
-from algorithms.surrogates.gaussian_process.kernel import Kernel, Term, gaussian, matern, squared_distances
+from algorithms.surrogates.gaussian_process.exchange import insert_point, remove_point
+from algorithms.surrogates.gaussian_process.kernel import Kernel, Term, matern
 from algorithms.surrogates.gaussian_process.likelihood import Prior, factorised
 from algorithms.surrogates.gaussian_process.trend import DEGREES, basis, term_count
 
@@ -19,6 +21,10 @@ _EXACT_FIT = 1e-10
 _SAME_POINT = 1e-8
 # A polynomial must pass through this many more points than it has terms to be treated as exact.
 _SPARE_POINTS = 3
+# Beyond this many new points, factorising again is as quick as exchanging them.
+_MOST_EXCHANGED = 10
+# Smaller correlations would only make slow subnormal numbers.
+_LEAST_EXPONENT = -80.0
 
 
 class GaussianProcess:
@@ -27,7 +33,8 @@ class GaussianProcess:
     `trend` is the highest degree; a lower one is used while there are too few points.
     `nugget` is the noise variance as a share of the process variance, or "learnt".
     A refit starts from the last hyperparameters and tries at most `refit_steps` others. It leaves them
-    alone until the share `retune_share` of the values is new since they were last tuned.
+    alone until the share `retune_share` of the values is new since they were last tuned, and until
+    then a refit that adds or replaces a few points takes O(n^2) time.
     """
 
     def __init__(
@@ -45,8 +52,11 @@ class GaussianProcess:
         #: The length scales in the units of x, (F,); None until a fit has needed the kernel.
         self.lengths: Floats | None = None
         self._last_nugget = _FIRST_NUGGET if self._nugget is None else 0.0
-        self._tuned_on: Floats = np.empty(0)
+        self._tuned_on: set[bytes] = set()
         self._exact = False
+        # The position of each training pair by its bytes, and how many may still be exchanged.
+        self._slots: dict[bytes, int] = {}
+        self._exchanges_left = 0.0
 
     def fit(self, x: Floats, y: Floats) -> "GaussianProcess":
         """Learn y (n,) at x (n, F), for n >= 1. Both must be finite."""
@@ -55,6 +65,13 @@ class GaussianProcess:
             raise ValueError(f"a Gaussian process needs x (n, F) and y (n,), not {x.shape} and {y.shape}")
         if not (np.isfinite(x).all() and np.isfinite(y).all()):
             raise ValueError("a Gaussian process needs finite data: leave out the unknown values")
+        if self._retune_share and self._still_exact(x, y):
+            return self
+        pairs = _row_bytes(np.column_stack([x, y])) if self._retune_share else []
+        if self._exchanged(x, y, pairs):
+            return self
+        self._slots = {pair: slot for slot, pair in enumerate(pairs)}
+        self._exchanges_left = self._retune_share * len(y)
         self._x_centre, self._x_scale = _centre_and_scale(x)
         self._y_centre, self._y_scale = map(float, _centre_and_scale(y))
         u, values = (x - self._x_centre) / self._x_scale, (y - self._y_centre) / self._y_scale
@@ -80,12 +97,15 @@ class GaussianProcess:
             if distinct >= 1.25 * terms + _SPARE_POINTS:
                 self._basis = candidate
 
-        stale = not self._retune_share or np.isin(y, self._tuned_on).mean() <= 1 - self._retune_share
-        # An output with few distinct values repeats them, so new points cannot be recognised by value.
-        stale = stale or len(np.unique(y)) < len(y) / 2
+        if distinct < len(y):
+            self._exchanges_left = 0.0
+        new = len(y) - len(self._tuned_on.intersection(pairs))
+        stale = new >= self._retune_share * len(y)
         self._condition(u, values[:, None], self._refit_steps if stale else 0)
         if stale:
-            self._tuned_on = y.copy()
+            self._tuned_on = set(pairs)
+        else:
+            self._exchanges_left -= new
         return self
 
     @property
@@ -98,7 +118,7 @@ class GaussianProcess:
         u = (x - self._x_centre) / self._x_scale
         values = self._polynomial(u)
         if not self._exact:
-            values += np.concatenate([self._correlate(block)[0] @ self._alpha for block in self._blocks(u)])
+            values += np.concatenate([self._correlate(block) @ self._alpha for block in self._blocks(u)])
         return self._y_centre + self._y_scale * values
 
     def mean_gradient(self, x: Floats) -> Floats:
@@ -106,7 +126,8 @@ class GaussianProcess:
         u = (x - self._x_centre) / self._x_scale
         slopes = self._polynomial.gradient(u)
         if not self._exact:
-            pulls = self._correlate(u)[1] * self._alpha
+            slope = matern(-2 * self._exponents(u))[1] if self._term is Term.MATERN else self._correlate(u)
+            pulls = slope * self._alpha
             slopes += (
                 pulls @ self._points - pulls.sum(axis=1, keepdims=True) * u * self._rates
             ) * self._rates
@@ -123,19 +144,26 @@ class GaussianProcess:
             return self.mean(x), np.full(len(x), self._y_scale * self._exact_error)
         means, shares = [], []
         for u in self._blocks((x - self._x_centre) / self._x_scale):
-            correlations = self._correlate(u)[0]
+            correlations = self._correlate(u)
             means.append(self._polynomial(u) + correlations @ self._alpha)
             white = correlations @ self._root.T
             trend = self._basis.at(u) @ self._trend_root.T - white @ self._white_trend
-            shares.append(1.0 - (white**2).sum(axis=1) + (trend**2).sum(axis=1))
+            shares.append(1.0 - _squared_lengths(white) + _squared_lengths(trend))
         deviation = np.sqrt(self._variance * np.maximum(np.concatenate(shares), 1e-16))
         return self._y_centre + self._y_scale * np.concatenate(means), self._y_scale * deviation
 
-    def _correlate(self, u: Floats) -> tuple[Floats, Floats]:
-        """The correlations (m, n) with the training points, and -2 times their derivatives by r^2."""
-        z, points = u * self._rates, self._points
-        squared = squared_distances(z @ points.T, (z * z).sum(axis=1), (points * points).sum(axis=1))
-        return matern(squared) if self._term is Term.MATERN else (values := gaussian(squared), values)
+    def _correlate(self, u: Floats) -> Floats:
+        """The correlations (m, n) with the training points."""
+        exponents = self._exponents(u)
+        if self._term is Term.MATERN:
+            return matern(-2 * exponents)[0]
+        return np.exp(np.maximum(exponents, _LEAST_EXPONENT, out=exponents), out=exponents)
+
+    def _exponents(self, u: Floats) -> Floats:
+        """-r^2 / 2 = z . p - |z|^2 / 2 - |p|^2 / 2 for each training point p, (m, n), as one product."""
+        z = u * self._rates
+        exponents: Floats = np.column_stack([z, np.ones(len(z)), -0.5 * _squared_lengths(z)]) @ self._extended
+        return np.minimum(exponents, 0.0, out=exponents) if self._term is Term.MATERN else exponents
 
     def _blocks(self, u: Floats) -> list[Floats]:
         """Parts whose correlations stay in the processor's cache, which also bounds their memory."""
@@ -158,18 +186,88 @@ class GaussianProcess:
         prior = Prior(np.zeros(len(Term)), _RELEVANCE, nugget=self._nugget or 0.0)
         found = factorised(u, self._basis.columns, prior, kernel).improved(values, steps)
 
-        kernel, residual = found.kernel, found.whitened(values)[:, 0]
-        share, rate = kernel.shares[self._term], kernel.rates[self._term - Term.GAUSSIAN]
-        self._rates = kernel.metric.diagonal() * math.sqrt(rate)
-        self._points, self.lengths = u * self._rates, self._x_scale / self._rates
-        self._last_nugget = kernel.shares[Term.NOISE] / share
+        share, rate = found.kernel.shares[self._term], found.kernel.rates[self._term - Term.GAUSSIAN]
+        self._rates = found.kernel.metric.diagonal() * math.sqrt(rate)
+        self.lengths = self._x_scale / self._rates
+        self._last_nugget = found.kernel.shares[Term.NOISE] / share
         self._noise_share = self._last_nugget + found.prior.nugget
+        self._place(u, values[:, 0], self._basis.columns)
         # The share is divided out, which leaves a matrix of correlations.
-        self._root, self._trend_root = found.root * math.sqrt(share), found.trend_root / math.sqrt(share)
-        self._white_trend, self._alpha = found.white_trend, share * (residual @ found.root)
-        self._variance = max(share * float(residual @ residual) / found.freedom, 1e-100)
-        weights = (found.root @ values[:, 0]) @ found.white_trend @ found.trend_root
-        self._polynomial, self._exact = self._basis.polynomial(weights), False
+        self._root = found.root * math.sqrt(share)
+        self._solve(found.white_trend, found.trend_root / math.sqrt(share))
+
+    def _place(self, u: Floats, values: Floats, columns: Floats) -> None:
+        """Keep the training points (n, F), their values (n,) and their trend terms (n, p)."""
+        self._u, self._values, self._columns = u, values, columns
+        self._points = points = u * self._rates
+        self._extended = np.vstack([points.T, -0.5 * _squared_lengths(points), np.ones(len(points))])
+
+    def _solve(self, white_trend: Floats, trend_root: Floats) -> None:
+        """The trend's weights, the points' weights and the variance. See `Likelihood` for the arguments."""
+        white = self._root @ self._values
+        weights = white @ white_trend
+        residual = white - white_trend @ weights
+        self._white_trend, self._trend_root, self._alpha = white_trend, trend_root, residual @ self._root
+        self._variance = max(float(residual @ residual) / max(len(white) - len(weights), 1), 1e-100)
+        self._polynomial, self._exact = self._basis.polynomial(weights @ trend_root), False
+
+    def _still_exact(self, x: Floats, y: Floats) -> bool:
+        """Whether the last fit was a polynomial that fits these values too, to a share of their range."""
+        if not self._exact or x.shape[1] != len(self._x_centre):
+            return False
+        spread = min(np.ptp(y) / self._y_scale, 1.0)
+        self._exact_error = _EXACT_FIT * spread + self._rounding_error(self._polynomial.linear) + _ROUNDING
+        return bool(np.abs(self.mean(x) - y).max() <= self._exact_error * self._y_scale)
+
+    def _exchanged(self, x: Floats, y: Floats, pairs: list[bytes]) -> bool:
+        """Take a few new points under the scales, trend terms and kernel of the last fit, if that can be."""
+        slots = self._slots
+        new = [row for row, pair in enumerate(pairs) if pair not in slots]
+        self._exchanges_left -= len(new)
+        if self._exact or self._exchanges_left <= 0 or not 0 < len(new) <= _MOST_EXCHANGED:
+            return False
+        gone = sorted(slots.keys() - pairs)
+        if len(gone) > len(new) or x.shape[1] != len(self._x_centre):
+            return False
+        u, values = (x[new] - self._x_centre) / self._x_scale, (y[new] - self._y_centre) / self._y_scale
+        places = [slots.pop(pair) for pair in gone]
+        places += range(len(slots) + len(gone), len(slots) + len(new))
+        slots.update((pairs[row], place) for row, place in zip(new, places, strict=True))
+        return self._replace(places, u, values)
+
+    def _replace(self, places: list[int], u: Floats, values: Floats) -> bool:
+        """Put points in these places, which may lie past the end. False if it takes a new factorisation."""
+        count = len(self._u)
+        size = max(count, max(places) + 1)
+        root = np.zeros((size, size), order="F")
+        root[:count, :count] = self._root
+        rows = [remove_point(root, place) if place < count else place for place in places]
+        kept = self._u, self._values, self._columns
+        arrays = [np.resize(array, (size, *array.shape[1:])) for array in kept]
+        for array, added in zip(arrays, (u, values, self._basis.at(u)), strict=True):
+            array[places] = added
+        self._place(*arrays)
+        if (np.abs(self._u - u[:, None]) <= _SAME_POINT).all(axis=2).sum() > len(u):
+            return False
+        for place, row, correlations in zip(places, rows, self._correlate(u), strict=True):
+            if not insert_point(root, place, row, correlations, self._noise_share):
+                return False
+        white = root @ self._columns
+        factor, failed = lapack.dpotrf(white.T @ white, lower=1)
+        if not failed:
+            self._root, trend_root = root, lapack.dtrtri(factor, lower=1)[0]
+            self._solve(white @ trend_root.T, trend_root)
+        return not failed
+
+
+def _squared_lengths(rows: Floats) -> Floats:
+    lengths: Floats = np.einsum("ij,ij->i", rows, rows)
+    return lengths
+
+
+def _row_bytes(rows: Floats) -> list[bytes]:
+    keys: list[bytes] = np.ascontiguousarray(rows).view(f"V{rows[0].nbytes}").ravel().tolist()
+    return keys
 
 
 def _centre_and_scale(values: Floats) -> tuple[Floats, Floats]:

@@ -107,6 +107,41 @@ def test_lengths_stay_until_enough_values_are_new():
     assert gp.fit(x, wavy(x)).lengths != pytest.approx(lengths)
 
 
+@pytest.mark.parametrize("kernel", KERNELS)
+@pytest.mark.parametrize("trend", TRENDS)
+def test_points_are_exchanged_without_factorising_and_give_the_same_posterior(kernel, trend, factorisations):
+    x, new = points(60), points(9, seed=1)
+    gp, peer = (
+        GaussianProcess(kernel, trend, 1e-6, retune_share=0.5).fit(x[:40], wavy(x[:40])) for _ in "ab"
+    )
+    factorisations.clear()
+    for first, last in [(0, 41), (1, 42), (4, 45), (5, 50), (9, 54)]:
+        gp.fit(x[first:last][::-1], wavy(x[first:last])[::-1])
+    assert not factorisations
+    peer.fit(x[9:54], wavy(x[9:54]))
+    assert len(factorisations) == 1
+    assert np.array(gp.predict(new)) == pytest.approx(np.array(peer.predict(new)), rel=1e-4)
+
+
+def test_a_repeat_or_a_smaller_set_is_not_taken_for_an_exchange():
+    x = points(40)
+    gp = GaussianProcess(retune_share=0.5).fit(x, wavy(x))
+    deviation = gp.predict(x[:1])[1]
+    assert gp.fit(x[1:], wavy(x[1:])).predict(x[:1])[1] > 3 * deviation
+    gp.fit(np.vstack([x[1:], x[1]]), np.append(wavy(x[1:]), wavy(x[1:2]) + 0.01))
+    assert gp.mean(x[1:2]) == pytest.approx(wavy(x[1:2]) + 0.005, abs=1e-4)
+    assert gp.predict(x[:1])[1] < 0.1
+
+
+def test_a_polynomial_is_kept_only_while_it_fits():
+    x = points(30)
+    y = x[:, 0] * x[:, 1]
+    gp = GaussianProcess(trend="quadratic", retune_share=0.5).fit(x[:25], y[:25])
+    assert gp.fit(x[:29], y[:29]).lengths is None
+    y[-1] += 1e-3
+    assert gp.fit(x, y).mean(x[-1:]) == pytest.approx(y[-1], abs=1e-5)
+
+
 def test_an_exact_polynomial_needs_no_kernel(factorisations):
     def bowl(x):
         return 3 + x[:, 0] - 2 * x[:, 1] * x[:, 2] + x[:, 2] ** 2
