@@ -15,13 +15,12 @@ LEAST_POPULATION = 5
 
 def others(size: int, parents: Ints, count: int, rng: Rng) -> Ints:
     """Rows (count, m) of a population of `size`; each column is distinct and leaves out its parent."""
-    keys = rng.random((len(parents), size))
-    keys[np.arange(len(parents)), parents] = 2.0
-    chosen = np.empty((count, len(parents)), dtype=int)
-    for row in chosen:
-        row[:] = keys.argmin(axis=1)
-        keys[np.arange(len(parents)), row] = 2.0
-    return chosen
+    # Each draw counts among the members that are left. Going back, it steps over each earlier choice.
+    draws = rng.random((count, len(parents))) * (size - 1 - np.arange(count))[:, None]
+    chosen = np.vstack([parents, draws.astype(int)])
+    for earlier in reversed(range(count)):
+        chosen[earlier + 1 :] += chosen[earlier + 1 :] >= chosen[earlier]
+    return chosen[1:]
 
 
 def reflect(unit: Floats) -> Floats:

@@ -1,5 +1,6 @@
 """The loop of all four algorithms: build the population and models from DBf, and prescreen children."""
 
+import math
 from abc import abstractmethod
 from collections.abc import Callable
 
@@ -22,12 +23,16 @@ _INITIAL_SHARE = 0.3
 
 
 class PrescreeningSettings(Settings):
-    """The paper's initial sample (300 unless the budget is small), NP, NT and omega."""
+    """The paper's initial sample (300 unless the budget is small), NP, NT and omega.
+
+    `constraint_confidence` gives the constraints an omega of their own. A negative one is cautious.
+    """
 
     initial: int | None = Field(None, ge=LEAST_POPULATION, le=100_000)
     population: int = Field(50, ge=LEAST_POPULATION, le=1_000)
     training: int = Field(300, ge=LEAST_POPULATION, le=2_000)
     confidence: float = Field(2.0, ge=0, le=100)
+    constraint_confidence: float | None = Field(None, ge=-100, le=100)
 
 
 class Prescreening(Algorithm):
@@ -39,8 +44,10 @@ class Prescreening(Algorithm):
         super().__init__(history, rng, settings, surrogates)
         size, share = self.settings.initial or _PAPER_INITIAL, 1 if self.settings.initial else _INITIAL_SHARE
         self._initial = InitialDesign(history, rng, self.notes, size, share=share, least=LEAST_POPULATION)
-        self._models = OutputModels(history, surrogates, self.settings.confidence)
+        omega, own = self.settings.confidence, self.settings.constraint_confidence
+        self._models = OutputModels(history, surrogates, omega, omega if own is None else own)
         self._population: Ints = np.empty(0, dtype=int)
+        self._complete_count = 0
         self._expected: Floats | None = None
 
     @classmethod
@@ -71,11 +78,13 @@ class Prescreening(Algorithm):
 
     def _update(self) -> None:
         """The population is the best NP of DBf by the feasibility rule, and the training set the best NT."""
-        rows = np.flatnonzero(self.history.complete)
-        y = self.history.y[rows]
+        rows, extra = np.flatnonzero(self.history.complete), self._extra_training()
+        if len(rows) == self._complete_count and len(extra) == 0:
+            return
+        self._complete_count, y = len(rows), self.history.y[rows]
         ranked = rows[feasibility_order(self.task.minimised(y)[:, 0], self.task.violation(y))]
         self._population = ranked[: self.settings.population]
-        self._models.train(ranked[: self.settings.training], self._extra_training())
+        self._models.train(ranked[: self.settings.training], extra)
 
     def _extra_training(self) -> Ints:
         return np.empty(0, dtype=int)
@@ -91,11 +100,14 @@ class Prescreening(Algorithm):
         members, parents = self.history.unit[self._population], np.tile(np.arange(size), generations)
         trials = self._breed(members, parents, self.task.minimised(y)[:, 0], self.task.violation(y))
         x = self.space.from_unit(trials.reshape(-1, self.space.dimension))
-        forecast = self._models.forecast(x)
         likely_failure = self._models.likely_to_fail(x)
+        # The runners-up are needed too if the best may fail or, in a finite space, be used up.
+        only_best = order is by_feasibility and not likely_failure.any() and math.isinf(self.space.size)
+        forecast = self._models.forecast(x, rivals=len(x) // generations if only_best else 1)
         choices = []
         for children in _best_trials(forecast, trials.shape[1]).reshape(generations, size):
-            ranked = children[order(forecast.objective[children], forecast.excess[children])]
+            ranked = children[~np.isnan(forecast.objective[children])]
+            ranked = ranked[order(forecast.objective[ranked], forecast.excess[ranked])]
             ranked = ranked[np.argsort(likely_failure[ranked], kind="stable")]
             row = next((row for row in ranked if self.history.find(x[row]) is None), None)
             choices.append(self._near(x[ranked[0]]) if row is None else (x[row], forecast.mean[row]))

@@ -9,6 +9,7 @@ from algorithms.arrays import Floats, Ints, Mask
 from algorithms.history import History, Status
 from algorithms.surrogate_bank import SurrogateBank
 from algorithms.surrogates.gaussian_process import GaussianProcess
+from algorithms.task import Constraint
 
 
 @dataclass(frozen=True)
@@ -21,10 +22,13 @@ class Forecast:
 
 
 class OutputModels:
-    """The models of all outputs. `confidence` is omega in LCB = mean - omega * deviation."""
+    """The models of all outputs. A confidence is omega in LCB = mean - omega * deviation."""
 
-    def __init__(self, history: History, bank: SurrogateBank, confidence: float) -> None:
-        self._history, self._bank, self._confidence = history, bank, confidence
+    def __init__(
+        self, history: History, bank: SurrogateBank, confidence: float, constraint_confidence: float
+    ) -> None:
+        self._history, self._bank = history, bank
+        self._confidence, self._constraint_confidence = confidence, constraint_confidence
         self._keys = {int(output): f"output {output}" for output in history.task.judged_outputs}
         self._trained_on: dict[int, Ints] = {}
         for key in self._keys.values():
@@ -41,29 +45,40 @@ class OutputModels:
         if data:
             self._bank.fit(data)
 
-    def forecast(self, x: Floats, measured: Floats | None = None) -> Forecast:
-        """Predict at x (n, D). Values in `measured` (n, K) that are not NaN replace their prediction."""
-        task = self._history.task
-        features = task.space.features(task.space.to_unit(x))
-        mean, margin = np.full((len(x), len(task.owner)), np.nan), np.zeros((len(x), len(task.owner)))
-        for output, key in self._keys.items():
-            if output in task.objective_outputs:
-                mean[:, output], margin[:, output] = self._bank[key].predict(features)
-            else:
-                mean[:, output] = self._bank[key].mean(features)
+    def forecast(self, x: Floats, measured: Floats | None = None, rivals: int = 1) -> Forecast:
+        """Predict at x (n, D). Values in `measured` (n, K) that are not NaN replace their prediction.
 
-        # Deviations are the slow part, and are needed only where the mean violates the constraint.
-        broken = task.excess(mean) > 0
-        for column in np.flatnonzero(broken.any(axis=0)):
-            rows, output = broken[:, column], int(task.constraint_outputs[column])
-            margin[rows, output] = self._bank[self._keys[output]].predict(features[rows])[1]
-        values, margin = mean, self._confidence * margin
+        Each run of `rivals` rows competes by the feasibility rule. If one of them is predicted feasible,
+        the others drop out at their first broken constraint, and the rest of their forecast is NaN.
+        """
+        task, count = self._history.task, len(x)
+        features = task.space.features(task.space.to_unit(x))
+        objective, mean = np.full(count, np.nan), np.full((count, len(task.owner)), np.nan)
+        excess = np.full((count, len(task.constraints)), np.nan)
+
+        def predict_constraint(column: int, rows: Ints) -> None:
+            limit = task.constraints[column]
+            mean[rows, limit.output], excess[rows, column] = self._constraint(limit, features[rows])
+
+        # Polynomials are the quickest to predict, so they go first.
+        columns = np.argsort([not self._is_polynomial(k) for k in task.constraint_outputs], kind="stable")
+        rows, contest = np.arange(count), np.arange(count) // rivals
+        for column in columns:
+            predict_constraint(column, rows)
+            rows = rows[excess[rows, column] == 0] if rivals > 1 else rows
+        if len(undecided := np.flatnonzero(np.bincount(contest[rows], minlength=count)[contest] == 0)):
+            for column in columns:
+                predict_constraint(column, undecided[np.isnan(excess[undecided, column])])
+            rows = np.append(rows, undecided)
+
+        output = task.objectives[0].output
+        mean[rows, output], deviation = self._bank[self._keys[output]].predict(features[rows])
+        objective[rows] = task.signs * mean[rows, output] - self._confidence * deviation
         if measured is not None:
-            unknown = np.isnan(measured)
-            values, margin = np.where(unknown, mean, measured), np.where(unknown, margin, 0.0)
-        objective = task.minimised(values) - margin[:, task.objective_outputs]
-        excess = np.maximum(task.excess(values) - margin[:, task.constraint_outputs], 0.0)
-        return Forecast(objective[:, 0], excess, mean)
+            known_objective, known_excess = task.minimised(measured)[:, 0], task.excess(measured).clip(min=0)
+            objective = np.where(np.isnan(known_objective), objective, known_objective)
+            excess = np.where(np.isnan(known_excess), excess, known_excess)
+        return Forecast(objective, excess, mean)
 
     def likely_to_fail(self, x: Floats) -> Mask:
         """Whether the nearest known design is a failed one rather than a complete one, (n,).
@@ -78,3 +93,19 @@ class OutputModels:
         distances = cdist(space.features(space.to_unit(x)), space.features(history.unit[rows]), "sqeuclidean")
         likely_failure: Mask = failed[rows[distances.argmin(axis=1)]]
         return likely_failure
+
+    def _constraint(self, limit: Constraint, features: Floats) -> tuple[Floats, Floats]:
+        """The mean output, and the confidence bound of its excess over 0, each (n,)."""
+        model, confidence = self._bank[self._keys[limit.output]], self._constraint_confidence
+        if confidence < 0 or self._is_polynomial(limit.output):
+            mean, deviation = model.predict(features)
+        else:
+            # Deviations are the slow part, and an optimistic bound needs them only where the mean violates.
+            mean, deviation = model.mean(features), np.zeros(len(features))
+            if confidence and (broken := (mean < limit.low) | (mean > limit.high)).any():
+                deviation[broken] = model.predict(features[broken])[1]
+        excess = np.maximum(limit.low - mean, mean - limit.high) - confidence * deviation
+        return mean, np.maximum(excess, 0.0)
+
+    def _is_polynomial(self, output: int) -> bool:
+        return self._bank[self._keys[output]].lengths is None

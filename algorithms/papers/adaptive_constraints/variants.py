@@ -1,6 +1,6 @@
 """The paper's two algorithms and their ablations: two ways to breed, with and without the strategy."""
 
-from typing import ClassVar
+from typing import ClassVar, Literal, get_args
 
 from pydantic import Field
 
@@ -9,6 +9,9 @@ from algorithms.base import Settings
 from algorithms.operators.differential import best_1, composite
 from algorithms.papers.adaptive_constraints.framework import Prescreening, PrescreeningSettings
 from algorithms.papers.adaptive_constraints.strategy import AdaptiveEvaluation, AdaptiveSettings
+
+# In the order of `composite`'s trials.
+Operator = Literal["current-to-rand", "rand-to-best", "current-to-best"]
 
 
 class GpemeSettings(PrescreeningSettings):
@@ -19,10 +22,11 @@ class GpemeSettings(PrescreeningSettings):
 
 
 class SaC2odeSettings(PrescreeningSettings):
-    """F and CR of the three composite operators."""
+    """F and CR of the three composite operators. `operator` keeps only one, as in the paper's ablation."""
 
     scale: float = Field(0.6, gt=0, le=2)
     crossover_rate: float = Field(0.7, ge=0, le=1)
+    operator: Operator | None = None
 
 
 class DGpemeSettings(GpemeSettings, AdaptiveSettings):
@@ -53,7 +57,9 @@ class SaC2ode(Prescreening):
 
     def _breed(self, members: Floats, parents: Ints, objective: Floats, violation: Floats) -> Floats:
         scales, rates = (self.settings.scale,), (self.settings.crossover_rate,)
-        return composite(members, parents, objective, violation, scales, rates, self.rng)
+        trials = composite(members, parents, objective, violation, scales, rates, self.rng)
+        operator = self.settings.operator
+        return trials if operator is None else trials[:, [get_args(Operator).index(operator)]]
 
 
 class DGpemeCh(AdaptiveEvaluation, GpemeCh):

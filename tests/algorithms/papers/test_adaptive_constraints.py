@@ -6,6 +6,7 @@ import pytest
 
 from algorithms import registry
 from algorithms.history import Allowance, History
+from algorithms.operators.constraint_handling import feasibility_order
 from algorithms.papers.adaptive_constraints.models import OutputModels
 from algorithms.search import Order, Search
 from algorithms.space import Space, Variable
@@ -127,8 +128,14 @@ def test_models_train_through_the_bank_on_the_best_complete_designs(learn, rows)
     assert set(latest["output 0"]) == set(search.history.y[np.argsort(violation)[:15], 0])
 
 
-def test_bounds_lean_towards_a_better_objective_and_towards_feasibility():
+@pytest.mark.parametrize(
+    ("omega", "excess"),
+    [(2, [[2, 3, 0], [0.5, 3, 6]]), (0, [[3, 4, 0], [0.5, 4, 6]]), (-4, [[5, 6, 1], [0.5, 6, 6]])],
+)
+def test_bounds_lean_towards_a_better_objective_and_by_their_sign_towards_feasibility(omega, excess):
     class Fixed:
+        lengths = np.ones(2)
+
         def mean(self, x):
             return np.full(len(x), 10.0)
 
@@ -140,12 +147,44 @@ def test_bounds_lean_towards_a_better_objective_and_towards_feasibility():
         History(Task(SQUARE, SEPARATE, (Objective(0, True),), limits), Allowance()),
         SurrogateBank(),
     )
-    models = OutputModels(history, bank, confidence=2)
+    models = OutputModels(history, bank, confidence=2, constraint_confidence=omega)
     for output in range(3):
         bank[f"output {output}"] = Fixed()
     forecast = models.forecast(np.zeros((2, 2)), np.array([[np.nan] * 3, [3.0, 7.5, np.nan]]))
     assert forecast.objective.tolist() == [-11, -3]
-    assert forecast.excess.tolist() == [[2, 3, 0], [0.5, 3, 6]]
+    assert forecast.excess.tolist() == excess
+
+
+def test_rivals_that_drop_out_early_leave_each_contest_its_winner():
+    def outputs(x):
+        return np.array([np.sin(4 * x[0]) + x[1], np.cos(5 * x[1]) + x[0] ** 3, x[0] - 0.6])
+
+    search = warm(search_of("sa-c2ode"), outputs)
+    models = OutputModels(search.history, SurrogateBank(), confidence=2, constraint_confidence=2)
+    models.train(np.arange(20), np.empty(0, dtype=int))
+    x = np.random.default_rng(0).random((200, 2))
+    full, quick = models.forecast(x), models.forecast(x, rivals=4)
+    winners = [
+        feasibility_order(each.objective.reshape(-1, 4), each.excess.sum(axis=1).reshape(-1, 4))[:, 0]
+        for each in (full, quick)
+    ]
+    feasible = ~full.excess.any(axis=1).reshape(-1, 4)
+    lost = (feasible.any(axis=1, keepdims=True) & ~feasible).ravel()
+    assert 0 < feasible.any(axis=1).mean() < 1
+    assert np.array_equal(*winners)
+    assert np.array_equal(np.isnan(quick.objective), lost)
+    assert quick.mean[~lost] == pytest.approx(full.mean[~lost])
+
+
+@pytest.mark.parametrize("index", range(3))
+def test_one_operator_gives_only_its_own_trial(index):
+    operator = ["current-to-rand", "rand-to-best", "current-to-best"][index]
+    members, scores = SQUARE.uniform(6, np.random.default_rng(0)), np.arange(6.0)
+    every, one = (
+        search_of("sa-c2ode", operator=name).algorithm._breed(members, np.arange(6), scores, scores)
+        for name in (None, operator)
+    )
+    assert np.array_equal(one, every[:, [index]])
 
 
 @pytest.mark.parametrize("name", PRESCREENING)
