@@ -1,0 +1,1 @@
+"""Experiments on the parts of the papers' algorithms."""
