@@ -4,7 +4,7 @@
     python -m benchmarks.papers.adaptive_constraints belleville [--seeds 5] [--designs 300]
 
 `claims` reads a bench of the protocol, with the same --set as it ran with, and compares its errors in pairs.
-`belleville` changes one thing at a time about that spring, to show what keeps the method from solving it.
+`belleville` takes away that spring's pole and long tails, to see whether they keep it from being solved.
 """
 
 import argparse
@@ -129,6 +129,7 @@ def belleville(seeds: int, designs: int) -> Table:
         "none": spring,
         "constraints on a signed log scale": replace(spring, function=logarithmic),
         "bounds that leave out the pole": apart,
+        "both": replace(apart, function=logarithmic),
     }
     table = [["change", "median error", "designs chosen at the pole"]]
     initial = min(300, designs * 3 // 10)
