@@ -98,7 +98,8 @@ def _ratio(means: dict[str, Floats], others: dict[str, Floats]) -> str:
     logs = [np.log(means[problem] + 1e-300) - np.log(others[problem] + 1e-300) for problem in shared]
     measured, *resampled = np.exp(np.mean(logs, axis=0))
     low, high = np.quantile(resampled, [0.025, 0.975])
-    return f"{measured:.3g} ({low:.3g} to {high:.3g}) on {len(shared)}"
+    # Single seeds give nothing to resample.
+    return f"{measured:.3g}{f' ({low:.3g} to {high:.3g})' * bool(low < high)} on {len(shared)}"
 
 
 def main() -> None:

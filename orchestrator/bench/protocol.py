@@ -146,6 +146,6 @@ def read_protocol(
 ) -> tuple[Protocol, Document, Path]:
     """The protocol of a file or a mapping, the document for placing errors, and the folder of its paths."""
     document = Document.of(source) if isinstance(source, Mapping) else Document.read(source)
-    document.override(overrides)
+    document.override(overrides, {"algorithms": "name", "problems": "name"})
     folder = document.path.parent if document.path else Path()
     return document.validate(Protocol), document, folder.absolute()

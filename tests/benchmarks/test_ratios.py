@@ -3,8 +3,9 @@
 import pytest
 
 from benchmarks import ratios
+from orchestrator.bench.plan import plan_bench
 from orchestrator.bench.running import run_bench
-from tests.orchestrator.bench.small_bench import small_plan
+from tests.orchestrator.bench.small_bench import SMALL, small_plan
 
 
 def line(algorithm, problem, mean, feasible_runs="5", indicator="best", published=""):
@@ -35,9 +36,14 @@ def test_the_summary_is_a_geometric_mean_whose_interval_follows_the_seeds():
     runs = [{"algorithm": a, "problem": p, "value": str(v)} for (a, p), own in values.items() for v in own]
     lines = [line(a, p, "", published="1") | {"verdict": "better" * (a + p == "bq")} for a, p in values]
     assert ratios.summary_table(lines, runs)[1:] == [
-        ["a", "4 (4 to 4) on 2", "", ""],
+        ["a", "4 on 2", "", ""],
         ["b", "2 (1.41 to 2.45) on 2", "0.5 (0.354 to 0.612) on 2", "1 / 0 / 0"],
     ]
+
+
+def test_a_setting_can_be_given_to_an_algorithm_that_is_listed_by_its_name_alone():
+    plan = plan_bench(SMALL | {"algorithms": ["nsga2"]}, ["algorithms.0.population=8"])
+    assert plan.columns == ["nsga2 population=8"]
 
 
 def test_a_larger_hypervolume_is_better():
