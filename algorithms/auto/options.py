@@ -22,6 +22,8 @@ class Effort:
     shared_beyond: float
     #: With several objectives, a fit picks one design for so many that have been made.
     designs_per_pick: float
+    #: The most variables with which its infill takes steps on the models, whose time grows with their cube.
+    most_stepped: int
 
 
 @dataclass(frozen=True)
@@ -29,9 +31,11 @@ class Options:
     """The constants that steer the search, and the switches of its ablation."""
 
     # Effort, by the seconds between two results: a call's measured time over the number of workers.
-    light: Effort = Effort(trials=1, window=0.6, shared_beyond=0, designs_per_pick=10)
-    usual: Effort = Effort(trials=3, window=1.0, shared_beyond=1_000, designs_per_pick=40)
-    thorough: Effort = Effort(trials=3, window=1.5, shared_beyond=20_000, designs_per_pick=5_000)
+    light: Effort = Effort(trials=1, window=0.6, shared_beyond=0, designs_per_pick=10, most_stepped=50)
+    usual: Effort = Effort(trials=3, window=1.0, shared_beyond=1_000, designs_per_pick=40, most_stepped=200)
+    thorough: Effort = Effort(
+        trials=3, window=1.5, shared_beyond=20_000, designs_per_pick=5_000, most_stepped=10_000
+    )
     light_below: float = 0.1
     thorough_from: float = 30.0
 

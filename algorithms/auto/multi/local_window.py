@@ -68,10 +68,11 @@ class LocalWindow:
             self._coordinate_search,
             self._models.modelled[self._task.judged_outputs].all(),
         )
+        stepped = self._options.effort(self._history.allowance).most_stepped
         needs = {
             **dict.fromkeys((Move.DIFFERENTIAL_STEP, Move.CROSSOVER), len(mating_pool.mates) > 1),
             **dict.fromkeys((Move.MUTATE_POSITION, Move.TRANSFER), mating_pool.position_variables.any()),
-            Move.STEP: modelled and (space.free & ~space.label).any(),
+            Move.STEP: modelled and 0 < (space.free & ~space.label).sum() <= stepped,
             Move.WEIGHTED_SUM_STEP: coordinate_search.axes is None,
         }
         return [
