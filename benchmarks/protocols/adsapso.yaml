@@ -12,7 +12,7 @@ algorithms:
   - {name: adsapso, compared: 100, label: compared=100}
   # Other readings of the paper.
   - {name: adsapso, random_dropout: 0.2, label: random-rounds}
-  - {name: adsapso, kernel: gaussian, label: gaussian}
+  - {name: adsapso, initial_designs: 100, kernel: gaussian, label: platemo}
   - {name: adsapso, redraw_leaders: false, label: one-leader}
   - nsga2
   - random

@@ -8,6 +8,7 @@ algorithms:
   - {name: smaofa, crossover: mixed, label: mixed}
   - {name: smaofa, crossover: none, label: no-crossover}
   - {name: smaofa, scores: literal, label: literal-scores}
+  - {name: smaofa, step_decay: 1, label: constant-step}
   - nsga3
   - auto
 seeds: 30

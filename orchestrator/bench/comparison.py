@@ -61,6 +61,12 @@ class Comparison:
             row for row in self.plan.rows if any(sample.runs for sample in self.samples[row.label].values())
         ]
 
+    @property
+    def columns(self) -> list[str]:
+        """The algorithms that have a finished run."""
+        ran = {column for row in self.samples.values() for column, sample in row.items() if sample.runs}
+        return [column for column in self.plan.columns if column in ran]
+
     def best_columns(self, row: Row) -> list[str]:
         """The columns with the best mean, among those that found a feasible design most often."""
         sign = -1 if row.higher_is_better else 1

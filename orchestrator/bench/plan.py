@@ -37,7 +37,12 @@ class Plan:
     rows: list[Row]
     columns: list[str]
     cells: list[Cell]
-    notes: list[str]
+    #: Which algorithms are left out of some rows, and why.
+    refusals: list[str]
+
+    def notes(self, rows: Iterable[Row]) -> list[str]:
+        """What to know about the results on these rows."""
+        return [*dict.fromkeys(row.problem.note for row in rows if row.problem.note), *self.refusals]
 
     @property
     def code_folders(self) -> list[Path]:
@@ -92,13 +97,10 @@ def plan_bench(source: str | os.PathLike[str] | Mapping[str, Any], overrides: It
             if rows.setdefault(row.label, row) is not row:
                 raise document.fail(keys, f"{row.label} is there twice; give one of them a `label`")
             cells += _row_cells(row, entry, keys, list(columns.values()), protocol, document)
-    notes = [row.problem.note for row in rows.values() if row.problem.note]
-    notes += _refusals(list(rows.values()), columns.values(), cells, document)
+    refusals = _refusals(list(rows.values()), columns.values(), cells, document)
     name = protocol.name or (document.path.stem if document.path else "bench")
     seeded = [replace(cell, seed=seed) for seed in protocol.seeds for cell in cells]
-    return Plan(
-        name, protocol, folder, list(rows.values()), list(columns), seeded, list(dict.fromkeys(notes))
-    )
+    return Plan(name, protocol, folder, list(rows.values()), list(columns), seeded, refusals)
 
 
 def _entry_keys(document: Document, section: str, index: int) -> Keys:

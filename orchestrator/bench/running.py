@@ -61,7 +61,7 @@ def run_bench(
             bench = _BenchRun(plan, folder, say)
             cells = list({cell.key: cell for cell in selected if cell.key not in bench.results}.values())
             say(f"{plan.name}: {len(cells):,} of {len(selected):,} runs to go, in {folder}")
-            for note in plan.notes:
+            for note in plan.notes(cell.row for cell in selected):
                 say(f"Note: {note}")
             try:
                 bench.run(cells, address, jobs)

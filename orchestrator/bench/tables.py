@@ -25,20 +25,20 @@ _FEWEST_SEEDS_FOR_SIGNIFICANCE = 4
 
 def markdown(comparison: Comparison) -> str:
     """The table of mean (deviation), with its legend and notes."""
-    plan, rows = comparison.plan, comparison.rows
+    plan, rows, columns = comparison.plan, comparison.rows, comparison.columns
     published = any(row.published is not None for row in rows)
-    table = [["problem", "indicator", "budget", *map(_escaped, plan.columns)]]
+    table = [["problem", "indicator", "budget", *map(_escaped, columns)]]
     table[0] += [_escaped(plan.protocol.published)] * published
     for row in rows:
         samples, best = comparison.samples[row.label], comparison.best_columns(row)
         line = [_escaped(row.label), INDICATOR_NAMES[row.indicator], _budget(row)]
         line += [
             _entry(samples[column], column in best, len(plan.protocol.seeds)) if column in samples else "n/a"
-            for column in plan.columns
+            for column in columns
         ]
         table.append(line + ["" if row.published is None else f"{row.published:.4e}"] * published)
-    if len(plan.columns) > 1:
-        table.append(["+ / - / =", "", "", *(_tally(comparison, c) for c in plan.columns), *[""] * published])
+    if len(columns) > 1:
+        table.append(["+ / - / =", "", "", *(_tally(comparison, c) for c in columns), *[""] * published])
     widths = [max(map(len, column)) for column in zip(*table, strict=True)]
     table.insert(1, ["-" * width for width in widths])
     lines = ["| " + " | ".join(map(str.ljust, line, widths)) + " |" for line in table]
@@ -109,7 +109,7 @@ def _legend(comparison: Comparison) -> str:
     )
     seeds = f"{len(protocol.seeds)} seed{'s' * (len(protocol.seeds) > 1)}"
     legend = f"Mean (standard deviation) over {seeds}, scoring {scored}. The best mean is bold."
-    if len(comparison.plan.columns) > 1:
+    if len(comparison.columns) > 1:
         legend += (
             "\nThe marks +, - and = say that an algorithm is better than, worse than or not told apart from"
             f"\nthe first of its row (Wilcoxon rank-sum test at {SIGNIFICANCE})."
@@ -120,7 +120,7 @@ def _legend(comparison: Comparison) -> str:
 
 
 def _notes(comparison: Comparison) -> list[str]:
-    notes = list(comparison.plan.notes)
+    notes = comparison.plan.notes(comparison.rows)
     if missing := len(comparison.plan.rows) - len(comparison.rows):
         notes.append(f"{missing} of {len(comparison.plan.rows)} problems have no finished run yet")
     labels_by_note: dict[tuple[str, str], dict[str, None]] = {}

@@ -39,7 +39,7 @@ def bench(
         typer.echo(f"{plan.name}: {len(cells):,} runs")
         typer.echo(f"Algorithms: {', '.join(dict.fromkeys(cell.column for cell in cells))}")
         typer.echo(f"Problems: {', '.join(dict.fromkeys(cell.row.label for cell in cells))}")
-        for note in plan.notes:
+        for note in plan.notes(cell.row for cell in cells):
             typer.echo(f"Note: {note}")
         return
     from orchestrator.bench.running import FAILURES, run_bench

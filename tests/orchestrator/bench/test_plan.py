@@ -98,7 +98,7 @@ def test_an_algorithm_is_left_out_of_the_problems_that_it_refuses():
         ("DTLZ2", "nsga3"),
         ("DTLZ2", "random"),
     ]
-    assert plan.notes == ["nsga3 is left out of 1 of 2 problems: it takes two objectives or more"]
+    assert plan.refusals == ["nsga3 is left out of 1 of 2 problems: it takes two objectives or more"]
     with pytest.raises(InputError, match=r"no algorithm takes g06.*These can: .*random"):
         small_plan(algorithms=["nsga3"], problems=["g06", "DTLZ2"])
 
