@@ -231,6 +231,9 @@ class Options:
     #: The least and the most of the designs that are probes, and the least while they pay only in the end.
     probing_shares: tuple[float, float] = (0.05, 0.92)
     patient_share: float = 0.45
+    #: The least until each variable has been probed, if so many designs are left for each that has not.
+    first_sweep_share: float = 0.75
+    first_sweep_designs: float = 6.0
     #: Whether a batch's first design may be optimised on the models, and the moves that are switched off.
     optimised: bool = True
     without_moves: tuple[str, ...] = ()

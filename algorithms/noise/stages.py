@@ -15,6 +15,8 @@ from algorithms.stopping import SearchEnd
 
 # Shares of the budget: where refinement begins, the most that is held back, and between looks at that.
 _SEARCH_SHARE, _HELD_BACK, _LOOK_EVERY = 0.2, 0.25, 0.03
+# Refinement does not extend a front, so with several objectives it begins later.
+_FRONT_SEARCH_SHARE = 0.5
 _MOST_PENDING = 0.3
 
 
@@ -35,6 +37,7 @@ class NoiseStages:
         self._look_at, self._budget = 0.0, (0.0, 0.0)
         self._verifying = False
         self._next_target_look = self._refine_from = 0.0
+        self._search_share = _SEARCH_SHARE if len(task.objectives) == 1 else _FRONT_SEARCH_SHARE
         #: Whether the run has ended because what is left cannot verify a better design.
         self.short_of_budget = False
 
@@ -80,7 +83,7 @@ class NoiseStages:
         history = self.history
         if request := self._refinement.follow_up() or self._verify_target():
             return request
-        if self._proposes and history.progress >= max(_SEARCH_SHARE, self._refine_from):
+        if self._proposes and history.progress >= max(self._search_share, self._refine_from):
             if request := self._refine(insist=False):
                 return request
             self._refine_from = history.progress + _LOOK_EVERY / 2

@@ -92,7 +92,11 @@ class LocalWindow:
             return self._coordinate_search.separable_model.weighted_sum_steps(
                 rng.choice(mating_pool.parents, count), scale, rng
             )
-        return _PLAIN[move](mating_pool, count, rng)
+        children, probes = _PLAIN[move](mating_pool, count, rng), self._coordinate_search
+        if move is Move.TRANSFER and probes.axes is not None and len(probes.pareto_set) > 1:
+            # The best values of the other variables may depend on the position.
+            children[::2] = probes.pareto_set.at(children[::2, probes.axes], probes.axes)
+        return children
 
     def steps(self, start: Floats, sideways: float = 0.0) -> Floats:
         """The models' best points (S, D) near `start` (D,): on the limits, and a margin inside them.

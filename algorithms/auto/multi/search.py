@@ -139,7 +139,7 @@ class FrontSearch(MultiStart):
 
     def _probed(self) -> Candidate | None:
         history, probes, models = self.history, self._probes, self._front_models
-        if not (self._wants_probes and self._share.probes_next(history.progress)):
+        if not (self._wants_probes and self._share.probes_next(history.progress, history.designs_left)):
             return None
         if probes.incumbent is None:
             probes.start(*self._first_incumbent())

@@ -29,13 +29,15 @@ class BudgetAllocation:
         options = self._options
         self._model_rate += options.infill_weight * (min(gain, options.largest_gain) - self._model_rate)
 
-    def probes_next(self, progress: float) -> bool:
-        """Whether the next design is to be a probe, when this share of the budget is spent."""
+    def probes_next(self, progress: float, designs_left: float) -> bool:
+        """Whether the next design is to be a probe, when the share `progress` of the budget is spent."""
         probes, options = self._probes, self._options
         left, (share, most) = 1 - progress / options.spreading_from, options.probing_shares
         if left > 0:
             weighted = self._probe_rate * (1 + options.early_weight * left)
-            if probes.has_unprobed_variables or probes.sweep.multimodal.any():
+            if 0 < probes.sweep.unvisited.sum() * options.first_sweep_designs < designs_left:
+                share = options.first_sweep_share
+            elif probes.has_unprobed_variables or probes.sweep.multimodal.any():
                 share = options.patient_share
             share = min(max(weighted / (weighted + self._model_rate + 1e-300), share), most)
         turns, self._credit = divmod(self._credit + share, 1.0)

@@ -39,7 +39,11 @@ class VariableAnalysis:
         size, sizes = self._sizes(change), self._sizes(self._changes)
         if size > sizes[variable]:
             self._changes[variable], sizes[variable] = change, size
-        self.position_variables = sizes > _WEAK * sizes.max()
+        if sizes.any():
+            self.position_variables = sizes > _WEAK * sizes.max()
+        else:
+            # A new scale may hide the only trade-off seen, and let the incumbent slide along the front.
+            self.position_variables &= self.significant(self._changes).all(axis=1)
         return bool(size and self.position_variables[variable])
 
     def significant(self, change: Floats) -> Floats:

@@ -80,3 +80,9 @@ def test_the_plot_draws_medians_once_most_runs_are_feasible():
     figure = convergence_figure(comparison, [row])
     np.testing.assert_array_equal([line.get_ydata()[-1] for line in figure.axes[0].lines], [3, np.nan, 7])
     assert [text.get_text() for text in figure.legends[0].texts] == ["random", "nsga2", "published"]
+
+
+def test_an_algorithm_without_a_finished_run_has_no_column():
+    comparison = compared([5, 6], [])
+    assert entries(comparison, 2) == comparison.plan.columns[:1]
+    assert "Wilcoxon" not in tables.markdown(comparison)

@@ -169,7 +169,8 @@ def test_the_units_of_the_objectives_do_not_matter(function, front, variables, b
         search(make_task(variables), lambda x, units=units: function(x) * units, budget)
         for units in ([1, 1], [2.0**-30, 2.0**30])
     )
-    early = slice(budget // 3)
+    # Rounding errors differ, and in time they lead to other designs.
+    early = slice(min(budget // 3, 60))
     assert scaled.history.x[early] == pytest.approx(plain.history.x[early], abs=1e-3)
     assert distance(scaled, function, front) < 0.08
 
