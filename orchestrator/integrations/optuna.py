@@ -4,7 +4,7 @@ import math
 import threading
 import warnings
 from collections import Counter
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -35,6 +35,7 @@ __all__ = ["AutoSampler"]
 _FINISHED = (TrialState.COMPLETE, TrialState.PRUNED, TrialState.FAIL)
 # A range that changes more often than this is computed from other parameters, not edited by hand.
 _MOST_RANGE_CHANGES = 3
+_MOST_KNOWN_IN_A_ROW = 20
 
 
 class AutoSampler(BaseSampler):
@@ -85,12 +86,14 @@ class AutoSampler(BaseSampler):
             # Only a complete trial shows which constraints there are.
             if not search_space or self._constraints is None:
                 return {}
-            problem = _Problem(dict(search_space), tuple(self._constraints))
+            steady = {n: d for n, d in self._ranges.items() if self._range_changes[n] <= _MOST_RANGE_CHANGES}
+            pinned = {name: distribution for name, distribution in steady.items() if distribution.single()}
+            problem = _Problem(dict(search_space), pinned, tuple(self._constraints), self._first_comparable())
             # Taken out meanwhile, so that a search that Ctrl-C left halfway is rebuilt.
             search, self._search = self._search, None
             if search is None or problem != self._problem or not self._tell(search, problem):
                 search = self._rebuilt(study, trial, problem)
-            (design,) = search.ask()
+            design = self._new_design(search, problem)
             self._search, self._problem, self._designs[trial.number] = search, problem, design
             return problem.params(search.history.x[design])
 
@@ -116,6 +119,9 @@ class AutoSampler(BaseSampler):
         self._untold: list[FrozenTrial] = []
         self._ranges: dict[str, BaseDistribution] = {}
         self._range_changes: Counter[str] = Counter()
+        #: By parameter, the first trial that has it and the last complete one that does not.
+        self._first_with: dict[str, int] = {}
+        self._last_without: dict[str, int] = {}
         self._constraints: list[str] | None = None
         self._search = self._problem = None
         #: The design that each running trial was given, by the trial's number.
@@ -128,6 +134,7 @@ class AutoSampler(BaseSampler):
         for trial in study.get_trials(deepcopy=False, states=_FINISHED):
             if trial.number in self._finished:
                 continue
+            self._note_parameters(trial)
             self._finished[trial.number] = trial
             self._untold.append(trial)
             if trial.state == TrialState.COMPLETE:
@@ -142,6 +149,40 @@ class AutoSampler(BaseSampler):
                             "Suggest a fraction from 0 to 1, and scale it in the objective.",
                             stacklevel=1,
                         )
+
+    def _note_parameters(self, trial: FrozenTrial) -> None:
+        for name in trial.params:
+            self._first_with[name] = min(self._first_with.get(name, trial.number), trial.number)
+            if name not in self._last_without:
+                self._last_without[name] = max((t.number for t in self._complete()), default=-1)
+        if trial.state == TrialState.COMPLETE:
+            for name in self._last_without.keys() - trial.params.keys():
+                self._last_without[name] = max(self._last_without[name], trial.number)
+
+    def _complete(self) -> Iterator[FrozenTrial]:
+        return (trial for trial in self._finished.values() if trial.state == TrialState.COMPLETE)
+
+    def _first_comparable(self) -> int:
+        """The first trial after the last parameter was added, which is one that no trial has lacked since.
+
+        A conditional parameter looks like that only until another branch is tried.
+        """
+        added = (last + 1 for name, last in self._last_without.items() if last < self._first_with[name])
+        return max(added, default=0)
+
+    def _new_design(self, search: DesignSearch, problem: "_Problem") -> int:
+        """The next design. One that differs from a trial only in unused parameters gets that one's result."""
+        (design,) = search.ask()
+        partial = [trial for trial in self._complete() if problem.ranges.keys() - trial.params.keys()]
+        partial = [trial for trial in partial if problem.is_comparable(trial)]
+        for _ in range(_MOST_KNOWN_IN_A_ROW):
+            params = problem.params(search.history.x[design]).items()
+            known = next((trial for trial in partial if problem.unpinned(trial).items() <= params), None)
+            if known is None or design in search.history.repeats:
+                break
+            search.tell(design, problem.outputs(known))
+            (design,) = search.ask()
+        return design
 
     def _tell(self, search: DesignSearch, problem: "_Problem") -> bool:
         """Pass on the new results. False if a trial ran other values than it was given, as if enqueued."""
@@ -171,10 +212,26 @@ class AutoSampler(BaseSampler):
 
 @dataclass(frozen=True)
 class _Problem:
-    """Converts between trials and the arrays of a search over these parameters and constraints."""
+    """Converts between trials and the arrays of a search over these parameters and constraints.
+
+    A `pinned` parameter has one value. Trials before the number `first` lack a parameter that was added.
+    """
 
     ranges: Mapping[str, BaseDistribution]
+    pinned: Mapping[str, BaseDistribution]
     constraints: tuple[str, ...]
+    first: int
+
+    def is_comparable(self, trial: FrozenTrial) -> bool:
+        """Whether the trial measured the function that is searched now."""
+        values = (
+            _coordinate(d, trial.params[name]) for name, d in self.pinned.items() if name in trial.params
+        )
+        is_related = not self.ranges.keys().isdisjoint(trial.params)
+        return trial.number >= self.first and is_related and not any(map(math.isnan, values))
+
+    def unpinned(self, trial: FrozenTrial) -> dict[str, Any]:
+        return {name: value for name, value in trial.params.items() if name not in self.pinned}
 
     def params(self, x: Floats) -> dict[str, Any]:
         return {name: _value(d, c) for (name, d), c in zip(self.ranges.items(), x.tolist(), strict=True)}
@@ -198,9 +255,8 @@ class _Problem:
 
     def add(self, search: DesignSearch, trials: Iterable[FrozenTrial]) -> None:
         middle = search.space.from_unit(np.full(len(self.ranges), 0.5))
-        for trial in trials:
-            x = self.vector(trial, middle)
-            if not np.isnan(x).any() and not self.ranges.keys().isdisjoint(trial.params):
+        for trial in filter(self.is_comparable, trials):
+            if not np.isnan(x := self.vector(trial, middle)).any():
                 search.add(x, self.outputs(trial))
 
 

@@ -4,6 +4,7 @@ import logging
 import math
 import tempfile
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from os import PathLike
 from pathlib import Path
@@ -19,6 +20,7 @@ from orchestrator.analysis.result import Result
 from orchestrator.errors import InputError
 from orchestrator.integrations.design_search import check_whole
 from orchestrator.run.ask_tell import AskTell, OpenCall
+from orchestrator.run.preparation import usable_folder
 from orchestrator.storage.folder import JOURNAL
 from orchestrator.storage.reader import RunRecord
 
@@ -43,8 +45,9 @@ def minimize(
     `bounds` is a `Bounds` or a (low, high) pair for each variable, all finite. `constraints` is one or a list
     of `LinearConstraint`, `NonlinearConstraint` and SciPy's dicts. `fun` is called at most `max_calls` times,
     and each constraint function once after each of those calls, at the same x. NaN or infinity marks a failed
-    design, and an exception is passed on. `x0` is evaluated first, and `integrality` marks the whole numbers.
-    With `out`, the run is kept in that folder, and continued if it is there with the same `args`.
+    design, and an exception is passed on. `x0` is evaluated first, after a move onto any linear equalities.
+    `integrality` marks the whole numbers. With `out`, the run is kept in that folder, and continued if it is
+    there with the same `args`.
 
     The result has `x`, `fun`, `success` (whether x is feasible), `status`, `message`, `nfev` and `maxcv`.
     """
@@ -58,9 +61,9 @@ def minimize(
         "workers": 1,
         "tracking": False,
     }
-    settings["name"] = "minimize" if out is None else _run_name(args)
+    settings["name"] = "minimize" if out is None else _run_name(problem.arguments)
     with tempfile.TemporaryDirectory() as scratch:
-        folder = Path(scratch, "run") if out is None else Path(out)
+        folder = Path(scratch, "run") if out is None else usable_folder(Path(out).expanduser())
         if (folder / JOURNAL).exists():
             if (record := RunRecord(folder)).study.name != settings["name"]:
                 raise InputError(f"{out} holds a run with other `args`; choose another `out`")
@@ -83,12 +86,13 @@ def minimize(
             return problem.answer(lab.result())
 
 
-def _run_name(args: Any) -> str:
-    """It differs with the arguments, if those can be pickled."""
-    try:
-        return f"minimize-{joblib.hash(args)[:10]}"
-    except Exception:
-        return "minimize"
+def _run_name(arguments: Sequence[Any]) -> str:
+    """It differs with each argument that can be pickled."""
+    digests = []
+    for argument in arguments:
+        with suppress(Exception):
+            digests.append(joblib.hash(argument))
+    return f"minimize-{joblib.hash(digests)[:10]}"
 
 
 def _opened(study: dict[str, Any], folder: Path) -> AskTell:
@@ -149,6 +153,8 @@ class _Problem:
             for number, given in enumerate(listed)
             if given is not None
         ]
+        #: The `args` of the function and of the constraints.
+        self.arguments = [*args, *(a for c in listed if isinstance(c, Mapping) for a in c.get("args", ()))]
         self.functions = [limited for limited in self._limited if limited.function]
         self._starts = [] if x0 is None else [dict(zip(self._variables, np.ravel(x0).tolist(), strict=True))]
         self._measured: dict[tuple[object, ...], dict[str, float]] = {}

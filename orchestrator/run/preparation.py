@@ -92,7 +92,7 @@ def prepare_run(
         "files": fingerprints,
         "version": _version(),
     }
-    folder = _new_folder(study) if out is None else _usable_folder(out)
+    folder = _new_folder(study) if out is None else usable_folder(out)
     with _removed_if_unused(folder, is_new), locked(folder):
         forget_stops(folder)
         notes = list(study.notes)
@@ -138,7 +138,8 @@ def _new_folder(study: Study) -> Path:
     return folder
 
 
-def _usable_folder(out: Path) -> Path:
+def usable_folder(out: Path) -> Path:
+    """The folder, made if need be. Raises InputError unless it is empty or holds a run."""
     if out.exists() and not out.is_dir():
         raise InputError(f"{out} is a file, and a run needs a folder")
     with _refusing_unwritable(out):

@@ -2,6 +2,7 @@
 
 import math
 import re
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Annotated, Any, Self
 
@@ -14,11 +15,12 @@ from orchestrator.errors import InputError
 from orchestrator.study.fields import MOST_ENTRIES, Number, Section
 from orchestrator.study.reader_spec import Text
 from orchestrator.study.reading.spreadsheet import spreadsheet_tables
-from orchestrator.study.reading.table import TOTAL, Names, Table, match_headings
+from orchestrator.study.reading.table import DATE, TOTAL, Names, Table, match_headings
 from orchestrator.study.reading.workbook import is_workbook, workbook_tables
 
 _MOST_MEGABYTES = 50
 _NUMBER = re.compile(r"\s*[-+.\u2212]*\d[^/]*$")
+_NO_UNIT = re.compile(rf"{DATE}|#\S+[!?]$|#N/A$")
 
 
 class DataSpec(Section):
@@ -100,11 +102,17 @@ def _has_digits(tables: list[Table], names: Names) -> bool:
     )
 
 
+def _is_remark(row: Sequence[Any]) -> bool:
+    """Whether it is a comment or a total. Beside a workbook's numbers, `#1` is the name of a row."""
+    is_named = re.fullmatch(r"#\d+", str(row[0])) and any(type(cell) in (int, float) for cell in row)
+    return not is_named and TOTAL.match(str(row[0])) is not None
+
+
 def _column(table: Table, names: Names) -> list[float]:
     """It may have units above it, and end before other columns do, but it has no gaps."""
     (column,) = match_headings(table, names)[0].values()
-    rows = [(line, row) for line, row in table.rows if not TOTAL.match(str(row[0]))]
-    has_units = bool(rows) and not any(_NUMBER.match(str(cell)) for cell in rows[0][1])
+    rows = [(line, row) for line, row in table.rows if not _is_remark(row)]
+    has_units = bool(rows) and not any(_NUMBER.match(str(c)) or _NO_UNIT.match(str(c)) for c in rows[0][1])
     cells = [(line, row[column]) for line, row in rows[has_units:]]
     while cells and not str(cells[-1][1]).strip():
         cells.pop()

@@ -12,6 +12,7 @@ import numpy as np
 from algorithms.arrays import Floats
 from evaluators.reading.number_style import NumberStyle, as_float
 from orchestrator.errors import InputError
+from orchestrator.run.warm_start.summaries import summary_rows
 from orchestrator.study.layout import Layout
 from orchestrator.study.reading.error_messages import shown
 from orchestrator.study.reading.table import Names, Table, match_headings
@@ -48,8 +49,10 @@ def designs_of(table: Table, layout: Layout, note: Callable[[str], None]) -> lis
     remarks: list[int] = []
     without_inputs: list[int] = []
     outside: list[InputError] = []
+    # A first column of labels may well hold `min` and `max`.
+    summaries = summary_rows(table) if table.typed and 0 not in columns.values() else set()
     for number, cells in table.rows:
-        if table.typed and _is_remark(cells, inputs, bool(designs)):
+        if number in summaries or (table.typed and _is_remark(cells, inputs, bool(designs))):
             remarks.append(number)
             continue
         x, y = np.where(conditional, np.nan, space.lower), np.full(len(layout.output_names), np.nan)

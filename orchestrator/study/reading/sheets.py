@@ -15,7 +15,7 @@ from openpyxl.worksheet._reader import FORMULA_TAG, WorkSheetParser
 
 from orchestrator.errors import InputError
 from orchestrator.study.reading.error_messages import shown, suggest
-from orchestrator.study.reading.table import UNCALCULATED, check_size
+from orchestrator.study.reading.table import DATE, UNCALCULATED, check_size
 
 #: Of XML. That is about two million cells.
 MOST_UNPACKED_MEGABYTES = 100
@@ -99,7 +99,7 @@ def _plain(value: Any) -> Any:
         return value.replace("_x000D_", "") if value.strip() else ""
     if isinstance(value, date | time | timedelta):
         # A number that was taken for a date, as 1.5 may be, must be refused and not read as 46143.
-        return f"the date or time {value}"
+        return f"{DATE} {value}"
     return "" if value is None else value
 
 

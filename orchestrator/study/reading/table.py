@@ -21,6 +21,8 @@ BOOKKEEPING = "_"
 MOST_TITLE_ROWS = 50
 #: Starts a comment or a row of totals, unlike a spreadsheet's error such as #DIV/0!.
 TOTAL = re.compile(r"\s*(#(?!\S+[!?]$|N/A$)|((grand )?total|sum|mean|average)\b)", re.IGNORECASE)
+#: Starts a workbook's cell that holds a date or a time.
+DATE = "the date or time"
 #: Stands in a cell for a formula that was saved without its value.
 UNCALCULATED = "a formula with no value"
 

@@ -53,7 +53,6 @@ def test_it_finds_a_constrained_optimum_that_random_search_does_not():
     assert not [t for t in trials if t.constraints["wall"] <= 0 and t.value < 1.05 * LEAST]
 
 
-@pytest.mark.slow
 def test_a_constraints_func_and_maximising():
     sampler = AutoSampler(seed=1, n_trials=40, constraints_func=lambda t: [wall(list(t.params.values()))])
     study = run(lambda trial: -bowl(point(trial)), 40, sampler, direction="maximize")
@@ -95,7 +94,6 @@ def test_several_threads():
     assert len(set(designs(study))) >= 89
 
 
-@pytest.mark.slow
 def test_a_stored_study_goes_on_in_a_new_process(tmp_path):
     storage = f"sqlite:///{tmp_path}/study.db"
     script = f"""
@@ -178,6 +176,40 @@ def test_a_range_that_is_narrowed_or_widened(low, high, least):
     study = run(within(-2, 0.8), 15)
     study.optimize(within(low, high), n_trials=25)
     assert min(trial.value for trial in study.trials[15:]) == pytest.approx(least, abs=1e-3)
+
+
+@pytest.mark.parametrize("seed", [2, 3])
+def test_trials_from_before_a_parameter_was_added_do_not_mislead(seed):
+    def objective(trial, z=None):
+        x, y = (trial.suggest_float(name, -2, 2) for name in "xy")
+        return (x - 1) ** 2 + (y - 1) ** 2 + ((z or trial.suggest_float("z", 0, 10)) - 1.5) ** 2
+
+    study = run(lambda trial: objective(trial, 1.0), 20, AutoSampler(seed=seed))
+    study.optimize(objective, n_trials=25)
+    assert study.best_value < 1e-3
+
+
+def test_trials_at_other_values_of_a_pinned_parameter_do_not_mislead():
+    def within(low, high):
+        def objective(trial):
+            a, x = trial.suggest_float("a", low, high), trial.suggest_float("x", -2, 2)
+            return (x - a) ** 2 + (a + 1) ** 2
+
+        return objective
+
+    study = run(within(-2, 2), 20)
+    study.optimize(within(1, 1), n_trials=12)
+    assert min(trial.value for trial in study.trials[20:]) == pytest.approx(4, abs=1e-3)
+
+
+def test_a_change_of_unused_parameters_alone_is_not_paid_for():
+    def objective(trial):
+        if trial.suggest_categorical("model", ["tree", "svm"]) == "tree":
+            return (trial.suggest_int("depth", 1, 10) - 6) ** 2 / 10
+        return 0.2 + (trial.suggest_float("c", 0, 1) - 0.3) ** 2 + (trial.suggest_float("g", 0, 1) - 0.7) ** 2
+
+    study = run(objective, 30, AutoSampler(seed=3))
+    assert study.best_value == 0 and len(set(designs(study))) >= 27
 
 
 @pytest.mark.slow

@@ -161,3 +161,22 @@ def test_a_folder_of_other_arguments_is_refused(tmp_path):
     assert solve(1.0).fun == solve(1.0).fun
     with pytest.raises(orchestrator.InputError, match="other `args`"):
         solve(-1.0)
+
+
+def test_so_are_a_constraints_arguments_and_those_beside_one_that_cannot_be_pickled(tmp_path):
+    def solve(centre, least):
+        limit = {"type": "ineq", "fun": lambda x, a: x[0] - a, "args": (least,)}
+        options = {"args": (lambda x: x[0], centre), "constraints": limit, "max_calls": 3, "out": tmp_path}
+        return orchestrator.minimize(lambda x, first, a: (first(x) - a) ** 2, [(-2, 2)], **options)
+
+    assert solve(1.0, 0.1).fun == solve(1.0, 0.1).fun
+    for changed in [(1.0, 0.8), (0.5, 0.1)]:
+        with pytest.raises(orchestrator.InputError, match="other `args`"):
+            solve(*changed)
+
+
+def test_a_folder_of_other_files_is_refused_before_any_call(tmp_path):
+    (tmp_path / "notes.txt").touch()
+    limit = {"type": "ineq", "fun": np.sum}
+    with pytest.raises(orchestrator.InputError, match="not empty"):
+        orchestrator.minimize(lambda x: pytest.fail("paid"), [(0, 1)], constraints=limit, out=tmp_path)

@@ -238,3 +238,21 @@ def test_with_libreoffice(folder, tmp_path):
     shown = list(csv.DictReader(converted(tmp_path / "designs.xlsx", "csv").read_text().splitlines()))
     assert {row["metal"] for row in shown} == {"steel", "=1+1", "<script>alert(1)</script>"}
     assert [float(row["gap"]) for row in shown] == pytest.approx(RunRecord(folder).x[:, 1].tolist())
+
+
+@pytest.mark.parametrize("first", ["#DIV/0!", None, datetime(2025, 5, 1)])
+def test_a_first_row_without_a_number_is_not_taken_for_units_beside_a_date(tmp_path, first):
+    with pytest.raises(InputError, match="row 2: mass"):
+        data(save(tmp_path, [["day", "mass"], [datetime(2025, 5, 1), first], [datetime(2025, 5, 2), 2.5]]))
+
+
+def test_rows_of_data_may_be_numbered_with_a_hash(tmp_path):
+    assert data(save(tmp_path, [["run", "mass"], ["#1", 1.5], ["# a remark"], ["#2", 2.5]])) == [1.5, 2.5]
+
+
+def test_summary_rows_are_no_designs_but_a_design_may_be_called_max(tmp_path):
+    rows = [["run", *HEAD], ["a", 10, "01", 1, 5, 300], ["max", 20, "01", 2, 9, 100]]
+    summaries = [[], ["Min", 10, "01", 1, 5, 100], ["Average:", 15, None, 1.5, 7, 200]]
+    designs, notes = read(save(tmp_path, rows + summaries))
+    assert designs.tolist() == [[10, 0, 1, 5, 300], [20, 0, 2, 9, 100]]
+    assert any("row 5: left out" in note for note in notes)
