@@ -12,6 +12,8 @@ from orchestrator.storage.format import StopReason
 _LATE = 0.75
 # A gain counts if it is this share of the value, or of all that was gained.
 _SHARE_OF_VALUE, _SHARE_OF_GAIN = 1e-3, 1e-2
+# After a warm start at the optimum, all that is gained is rounding.
+_ROUNDING = 1e-7
 _CURVE_WORK, _FEWEST_POINTS = 2e7, 4
 # With fewer designs than these, with noise and without, a lull says nothing.
 _DESIGNS_A_VARIABLE, _FEWEST_A_VARIABLE = 15, 4
@@ -44,6 +46,7 @@ def outlook(run: Spending, curve: Curve | None) -> str:
         return _under_noise(run)
     last = curve.value[-1]
     negligible = min(_SHARE_OF_VALUE * abs(last), _SHARE_OF_GAIN * abs(last - curve.value[0]))
+    negligible = max(negligible, _ROUNDING * abs(last))
     close = curve.spent[abs(curve.value - last) <= negligible][0]
     subject = "answer" if run.feasible.any() else "least violation"
     reached = f"The {subject} was reached after {run.share(curve.spent[-1])}."

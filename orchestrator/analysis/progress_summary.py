@@ -81,11 +81,16 @@ def _unverified(record: RunRecord, best: Ints) -> str:
     task, estimates = record.layout.task, record.estimates
     values = task.minimised(estimates.y)
     possible = ~(task.excess(estimates.y) > 0).any(axis=1) & ~np.isnan(values).any(axis=1)
+    # A design that got only its free calls is one that the search has turned down.
+    possible &= ~np.isnan(estimates.y[:, task.costs[task.owner] > 0]).all(axis=1)
     rows = np.flatnonzero(possible & ~estimates.confirmed)
     chosen = rows[np.isin(rows, estimates.first[record.verifying])]
     if len(chosen) or (estimates.noisy.any() and len(best)):
         # The search's lucky values would always seem better than the designs that it has chosen.
         rows = chosen
+    elif len(task.objectives) == 1:
+        # The search passed over the earlier ones when it verified the best.
+        rows = rows[rows > best.max(initial=-1)]
     rows = np.setdiff1d(rows, record.failed)[-_MOST_UNVERIFIED:]
     rows = rows[~(values[best][:, None] <= values[rows]).all(axis=2).any(axis=0)]
     if len(rows) == 0:

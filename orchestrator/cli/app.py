@@ -1,5 +1,7 @@
 """The commands, in the order in which help lists them."""
 
+from typing import Annotated
+
 import typer
 
 from orchestrator.cli.bench import bench
@@ -23,6 +25,24 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        from importlib.metadata import version
+
+        typer.echo(f"saea-orchestrator {version('saea-orchestrator')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", help="Show the version.", callback=_show_version, is_eager=True)
+    ] = False,
+) -> None:
+    """Takes the options that come before a command."""
+
 
 for command in (init, check, run, resume, stop, add, submit, status, export, report, ui, bench, schema):
     app.command()(command)

@@ -61,6 +61,8 @@ class AutoGenerator(Generator):  # type: ignore[misc]
 
     def ingest(self, results: Sequence[Mapping[str, Any]]) -> None:
         """Take evaluated points. One with None, NaN or infinity for an objective or constraint has failed."""
+        if isinstance(results, Mapping):
+            raise InputError("ingest takes a list of points; put a single one in a list")
         # All are read first, so that a refusal changes nothing.
         points = [self._read(number, result) for number, result in enumerate(results)]
         for x, outputs in points:

@@ -26,6 +26,7 @@ from orchestrator.storage.reader import RunRecord
 
 # So many terms keep a formula within its limits of length and depth.
 _TERMS_PER_FORMULA = 50
+_LOG = logging.getLogger("orchestrator")
 
 
 def minimize(
@@ -66,7 +67,10 @@ def minimize(
         folder = Path(scratch, "run") if out is None else usable_folder(Path(out).expanduser())
         if (folder / JOURNAL).exists():
             if (record := RunRecord(folder)).study.name != settings["name"]:
-                raise InputError(f"{out} holds a run with other `args`; choose another `out`")
+                raise InputError(
+                    f"{out} holds a run with other `args`, bounds or limits; undo that, or choose another `out`"
+                )
+            _LOG.warning(f"Continuing the run in {out}. Its functions are taken to be unchanged.")
             problem.take_sizes(record.layout.output_names)
         elif problem.functions:
             # Only a call shows how many values a constraint has, and the study has to name them all.
@@ -101,12 +105,11 @@ def _opened(study: dict[str, Any], folder: Path) -> AskTell:
     def is_news(record: logging.LogRecord) -> bool:
         return "warm start" not in record.getMessage()
 
-    log = logging.getLogger("orchestrator")
-    log.addFilter(is_news)
+    _LOG.addFilter(is_news)
     try:
         return AskTell(study, folder)
     finally:
-        log.removeFilter(is_news)
+        _LOG.removeFilter(is_news)
 
 
 @dataclass
@@ -153,8 +156,9 @@ class _Problem:
             for number, given in enumerate(listed)
             if given is not None
         ]
-        #: The `args` of the function and of the constraints.
+        #: What defines the problem, besides its functions.
         self.arguments = [*args, *(a for c in listed if isinstance(c, Mapping) for a in c.get("args", ()))]
+        self.arguments += [self._variables, *((c.low, c.high, c.matrix) for c in self._limited)]
         self.functions = [limited for limited in self._limited if limited.function]
         self._starts = [] if x0 is None else [dict(zip(self._variables, np.ravel(x0).tolist(), strict=True))]
         self._measured: dict[tuple[object, ...], dict[str, float]] = {}
@@ -245,7 +249,7 @@ def _variables(bounds: Any, integrality: Any, x0: Any) -> dict[str, dict[str, An
     variables = {}
     for index, (a, b, is_whole) in enumerate(zip(*entries, strict=True)):
         if not (math.isfinite(a) and math.isfinite(b)):
-            raise InputError(f"the bounds of x[{index}] must be finite, not ({a}, {b})")
+            raise InputError(f"the bounds of x[{index}] must be finite, and neither may be None")
         a, b = (math.ceil(a), math.floor(b)) if is_whole else (a, b)
         if x0 is not None and not (a <= (start := np.ravel(x0)[index]) <= b and not (is_whole and start % 1)):
             kind = "a whole number" if is_whole else "a number"

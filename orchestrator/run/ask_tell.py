@@ -251,7 +251,10 @@ def _values(call: OpenCall, outputs: Told, sizes: Mapping[str, int | None]) -> d
         outputs = {call.outputs[0]: outputs}
     told: dict[str, Measured] = {}
     for name, size in sizes.items():
-        value: Any = outputs.get(name)
+        if name not in outputs:
+            given = ", ".join(map(shown, outputs)) or "nothing"
+            raise InputError(f"call {call.id} needs a value for {name}, and was told {given}")
+        value: Any = outputs[name]
         entries = [value] if size is None else value.tolist() if hasattr(value, "tolist") else value
         if not isinstance(entries, list | tuple) or len(entries) != (size or 1):
             found = f"a list of {len(entries):,}" if isinstance(entries, list | tuple) else shown(value)

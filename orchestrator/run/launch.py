@@ -36,6 +36,11 @@ from orchestrator.tracking.tracker import Tracker
 Location: TypeAlias = str | PathLike[str]
 StudySource: TypeAlias = Location | Mapping[str, Any] | Study
 
+_FROM_PYTHON = (
+    "\nIf the run was started from Python, continue it there: with `AskTell`, `minimize` or "
+    "`optimize(..., resume=True)` on the same folder."
+)
+
 
 def optimize(
     study: StudySource,
@@ -76,7 +81,8 @@ def resume(
         # Without the values, which may be secrets.
         names = ", ".join(old.partition("=")[0].strip() for old in kept)
         study.note(f"An earlier --set still overrides the study's file for: {names}")
-    return _run(study, folder, overrides, address, True, progress)
+    advice = _FROM_PYTHON if isinstance(source, Study) else ""
+    return _run(study, folder, overrides, address, True, progress, advice)
 
 
 def _study_of_run(folder: Path) -> tuple[Path | Study, list[str]]:
@@ -98,13 +104,19 @@ def _run(
     address: str | None,
     continuing: bool,
     visible: bool,
+    advice: str = "",
 ) -> Result:
+    """`advice` is added to an error in building the evaluators."""
     on_ray = study.backend == "ray"
     if address is not None and not on_ray:
         raise InputError(f"the Ray address {address} was given, and the study says `backend: inline`")
     # On a cluster a solver may well be installed on the workers alone.
     local = not on_ray or cluster_address(address) is None
-    evaluators = list(build_evaluators(study, isolate=on_ray, check_programs=local).values())
+    try:
+        evaluators = list(build_evaluators(study, isolate=on_ray, check_programs=local).values())
+    except InputError as error:
+        error.args = (f"{error}{advice}",)
+        raise
     check_queues(study, evaluators)
     watched, interrupts = study_files(study, guessed=False), Interrupts()
     with ExitStack() as stack:

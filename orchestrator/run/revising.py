@@ -33,13 +33,23 @@ def revision_of(before: RunRecord, study: Study, overrides: Sequence[str]) -> Re
         carried = "; `warm_start` takes over what still holds" if np.isfinite(before.y).any() else ""
         advice = f"Undo the change, or start a run in another folder{carried}."
         if not fixed:
-            command = shlex.join(["orchestrator", "resume", str(before.folder), "--set", refused[0].key])
-            advice = f"To go on with such a change, state it: `{command}=...`. Or undo it."
+            advice = _how_to_state(refused[0], before, study)
         lines = "".join(f"\n  {line}" for line in listed(refused))
         raise InputError(
             f"{before.folder} holds a run of a different study, and was left as it is:{lines}\n{advice}"
         )
     return Revision(time.time(), len(before.x), len(before.asks()), len(before.calls), listed(changes))
+
+
+def _how_to_state(change: Change, before: RunRecord, study: Study) -> str:
+    if study.path is None:
+        return f"To go on with such a change, state it: `overrides=[{change.key + '=...'!r}]`. Or undo it."
+    command = shlex.join(["orchestrator", "resume", str(before.folder)])
+    if any(change.is_set_by(earlier.partition("=")[0].strip()) for earlier in before.setup["overrides"]):
+        return f"That came from an earlier --set. Repeat it, or use `{command}`, which keeps it."
+    return (
+        f"To go on with such a change, state it: `{command} --set {shlex.quote(change.key)}=...`. Or undo it."
+    )
 
 
 def _keeps_measurements(change: Change, inputs: set[str]) -> bool:

@@ -84,3 +84,13 @@ def test_a_users_file_that_shadows_a_package_is_named(tmp_path):
     script = "import orchestrator; orchestrator.optimize"
     failed = subprocess.run([sys.executable, "-c", script], cwd=tmp_path, capture_output=True, text=True)
     assert f"{tmp_path / 'algorithms.py'} shadows" in failed.stderr
+
+
+def test_the_version_is_shown():
+    assert re.fullmatch(r"saea-orchestrator \d+\.\d+\S*\n", command("--version").stdout)
+
+
+def test_a_run_that_was_steered_says_how_to_keep_the_change(tmp_path):
+    words = "run", logging_study(tmp_path), "--out", tmp_path / "run", "--resume"
+    assert command(*words, "--set", "variables.x.high=0.5").returncode == 0
+    assert "came from an earlier --set" in command(*words).stderr

@@ -153,14 +153,16 @@ def test_a_vector_constraint_may_fail_with_one_nan_on_the_first_design():
 
 
 def test_a_folder_of_other_arguments_is_refused(tmp_path):
-    def solve(centre):
+    def solve(centre, high=2):
         return orchestrator.minimize(
-            lambda x, a: (x[0] - a) ** 2, [(-2, 2)], args=centre, max_calls=3, out=tmp_path
+            lambda x, a: (x[0] - a) ** 2, [(-2, high)], args=centre, max_calls=3, out=tmp_path
         )
 
     assert solve(1.0).fun == solve(1.0).fun
     with pytest.raises(orchestrator.InputError, match="other `args`"):
         solve(-1.0)
+    with pytest.raises(orchestrator.InputError, match="choose another `out`"):
+        solve(1.0, 3)
 
 
 def test_so_are_a_constraints_arguments_and_those_beside_one_that_cannot_be_pickled(tmp_path):

@@ -8,7 +8,8 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 
 from algorithms import Algorithm, Request
-from orchestrator import AskTell, InputError
+from orchestrator import AskTell, InputError, resume
+from orchestrator.analysis.progress_summary import progress_summary
 from orchestrator.storage.reader import RunRecord
 from tests.support.studies import bowl, history, plain_study, run
 
@@ -125,3 +126,18 @@ def test_an_ask_that_is_cut_short_leaves_no_trace(tmp_path, error):
             lab.tell(call, call.variables["x"])
     record = RunRecord(tmp_path)
     assert record.y.ravel().tolist() == record.x[:, 0].tolist() == [0, 0.1, 0.2, 0.3, 0.4]
+
+
+def test_a_misspelt_output_and_a_resume_without_the_program_are_explained(tmp_path):
+    with AskTell(LAB, tmp_path) as lab, pytest.raises(InputError, match="value for f, and was told 'ff'"):
+        lab.tell(lab.ask()[0], {"ff": 1})
+    with pytest.raises(InputError, match="continue it there: with `AskTell`"):
+        resume(tmp_path)
+
+
+def test_a_design_with_only_free_calls_is_not_shown_as_waiting_to_be_verified(tmp_path):
+    evaluators = {"mass": {"outputs": ["f"], "cost": 0}, "check": {"outputs": ["g"]}}
+    start = [{"x": 0, "y": 0, "f": 5, "g": 0}, {"x": 1, "y": 1, "f": 1}]
+    study = plain_study(evaluators=evaluators, constraints={"g": {"max": 1}}, warm_start=start)
+    AskTell(study, tmp_path).close()
+    assert progress_summary(RunRecord(tmp_path)).best == "best f = 5"

@@ -194,7 +194,7 @@ def test_what_an_evaluator_computes_cannot_be_changed(tmp_path):
     for change in ("formulas.side=x", "evaluators.f.command=echo 1", "variables.x.type=int"):
         with pytest.raises(InputError, match=f"{change.partition('=')[0]} was .*\nUndo the change"):
             steer(study, tmp_path, change)
-    with pytest.raises(InputError, match=r"state it: .* --set formulas.shown=\.\.\."):
+    with pytest.raises(InputError, match=r"state it: `overrides=\['formulas.shown=\.\.\.'\]"):
         steer(study | {"formulas": formulas | {"shown": "f"}}, tmp_path)
     (best,) = steer(study, tmp_path, "formulas.shown=3 * f")[0].best
     assert best.outputs["shown"] == 3 * best.outputs["f"]
