@@ -72,6 +72,7 @@ NOT_CONSTRUCTED = {
 def cli_page() -> Iterator[str]:
     yield "# Command line"
     yield "The help of each command. [Stop, resume and steer](../how-to/resume.md) lists the exit statuses."
+    yield "`orchestrator --version` shows the release."
     for name in get_command(app).commands:
         shown = CliRunner().invoke(app, [name, "--help"], prog_name="orchestrator", terminal_width=100)
         yield f"## {name}"

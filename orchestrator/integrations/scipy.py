@@ -68,7 +68,7 @@ def minimize(
         if (folder / JOURNAL).exists():
             if (record := RunRecord(folder)).study.name != settings["name"]:
                 raise InputError(
-                    f"{out} holds a run with other `args`, bounds or limits; undo that, or choose another `out`"
+                    f"{out} holds a run with other `args`, bounds or limits; choose another `out`"
                 )
             _LOG.warning(f"Continuing the run in {out}. Its functions are taken to be unchanged.")
             problem.take_sizes(record.layout.output_names)
@@ -186,8 +186,7 @@ class _Problem:
     def take_sizes(self, outputs: Sequence[str]) -> None:
         """Learn the constraints' sizes from the outputs of an earlier run."""
         for limited in self.functions:
-            # At least 1, so that a constraint that the run lacks shows as a change.
-            limited.size = max(1, sum(name.startswith(f"{limited.name} row ") for name in outputs))
+            limited.size = sum(name.startswith(f"{limited.name} row ") for name in outputs)
 
     def start_at(self, call: OpenCall) -> None:
         """Make the call now, and keep its values for when the run asks for that design."""

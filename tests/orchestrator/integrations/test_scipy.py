@@ -94,7 +94,7 @@ def test_an_exception_is_passed_on_and_a_kept_run_continues(tmp_path):
     assert (result.nfev, len(calls)) == (7, 8) and np.array_equal(calls[3], calls[4])
     assert orchestrator.open_run(tmp_path / "run").best[0].outputs["fun"] == result.fun
     assert minimize(bowl, BOX, **options | {"max_calls": 9}).nfev == 9
-    with pytest.raises(InputError, match="constraint 1"):
+    with pytest.raises(InputError, match="bounds or limits"):
         minimize(bowl, BOX, **options | {"constraints": [constraint, constraint], "max_calls": 12})
 
 
