@@ -62,6 +62,7 @@ def test_a_pattern_that_matches_nothing_gets_the_nearest_lines_and_the_folder(
         ({"command": "echo f = 1 >&2"}, "give it `file: f.stderr`"),
         ({"command": "echo 1.5", "outputs": ["f"]}, "to read what it printed"),
         ({"command": "false {{ x }}"}, "only in design.json: alloy"),
+        ({"command": "touch run.log", "fail_on": "NaN", "watch": ["run.lg"]}, "`watch` has run.lg, and"),
     ],
 )
 def test_the_usual_mistakes_are_pointed_out(workshop, tmp_path, capsys, keys, advice):
