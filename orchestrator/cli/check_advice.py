@@ -60,8 +60,9 @@ def file_advice(study: Study, name: str, outcome: Outcome) -> Iterator[str]:
         members = set(archive.namelist())
         yield from _not_filled_in(study, name, members)
         for pattern in study.evaluators[name].watch:
-            if not any(matches(member, pattern) for member in members):
-                yield f"`watch` has {pattern}, and the call left no such file, or one too large to keep"
+            # Of a large file, only the ends are kept.
+            if not any(matches(member.removesuffix(".ends"), pattern) for member in members):
+                yield f"`watch` has {pattern}, and the call left no such file"
         if outcome.status != "done":
             yield from _left_behind(study, name, outcome, members)
         if (outcome.error or "").startswith("cannot read"):
