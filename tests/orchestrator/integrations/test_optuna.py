@@ -94,6 +94,7 @@ def test_several_threads():
     assert len(set(designs(study))) >= 89
 
 
+@pytest.mark.slow
 def test_a_stored_study_goes_on_in_a_new_process(tmp_path):
     storage = f"sqlite:///{tmp_path}/study.db"
     script = f"""
