@@ -39,6 +39,7 @@ def write_idx(path, array):
     path.write_bytes(gzip.compress(content) if path.suffix == ".gz" else content)
 
 
+@pytest.mark.slow
 def test_training_learns_the_digits_and_counts_operations(network):
     trained = network.train(DESIGN, seed=1)
     untrained = network.train(DESIGN | {"optimizer": "sgd", "learning_rate": 1e-4}, seed=1)
