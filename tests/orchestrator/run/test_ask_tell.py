@@ -59,7 +59,7 @@ def test_a_slip_is_refused_and_leaves_the_call_open(tmp_path):
     with AskTell(LAB, tmp_path) as lab:
         (call,) = lab.ask()
         for slip in (math.nan, "0.5", {"F": 1}, None):
-            with pytest.raises(InputError, match="f is|value for f"):
+            with pytest.raises(InputError, match=r"f is|value for f"):
                 lab.tell(call, slip)
         assert lab.pending == [call]
         lab.tell(call, 1)
